@@ -1,0 +1,73 @@
+// Package codec is the table of payload formats.
+package codec
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/rxd/rxd/reassembly"
+)
+
+// Options are the user's settings that particular formats take.
+type Options struct {
+	// AllSyncCopies writes every copy of a VRC sync picture.
+	AllSyncCopies bool
+	// Threads keeps only this many VRC threads, or all if it is 0.
+	Threads int
+}
+
+// Format is one RTP payload format.
+type Format struct {
+	// Name is the lower-case encoding name of an rtpmap line.
+	Name string
+	// Aliases are the other names that an SDP or a user may give.
+	Aliases []string
+	// ClockRate is the usual RTP clock, or 0 if the stream must say.
+	ClockRate int
+	// StaticTypes lists the payload types that RFC 3551 assigns to it.
+	StaticTypes []uint8
+	// New makes a reassembler, or says which parameter is impossible.
+	New func(reassembly.Config, Options) (reassembly.Reassembler, error)
+	// Recognize, if set, reports whether the payloads of one source, in
+	// arrival order, are certainly of this format.
+	Recognize func(payloads [][]byte) bool
+}
+
+// Lookup finds a format by name or alias, in any letter case.
+func Lookup(name string) (Format, bool) {
+	name = strings.ToLower(name)
+	return find(func(f Format) bool { return f.Name == name || slices.Contains(f.Aliases, name) })
+}
+
+// Static finds the format that a static payload type stands for.
+func Static(payloadType uint8) (Format, bool) {
+	return find(func(f Format) bool { return slices.Contains(f.StaticTypes, payloadType) })
+}
+
+// Recognize finds the format of a source from its payloads.
+func Recognize(payloads [][]byte) (Format, bool) {
+	return find(func(f Format) bool { return f.Recognize != nil && f.Recognize(payloads) })
+}
+
+// Names lists the supported formats.
+func Names() []string {
+	names := make([]string, len(table))
+	for i, format := range table {
+		names[i] = format.Name
+	}
+	return names
+}
+
+func find(matches func(Format) bool) (Format, bool) {
+	if i := slices.IndexFunc(table, matches); i >= 0 {
+		return table[i], true
+	}
+	return Format{}, false
+}
+
+// plain adapts the constructor of a format that takes no options.
+func plain[R reassembly.Reassembler](construct func(reassembly.Config) (R, error)) func(reassembly.Config, Options) (reassembly.Reassembler, error) {
+	return func(config reassembly.Config, _ Options) (reassembly.Reassembler, error) {
+		return construct(config)
+	}
+}

@@ -1,0 +1,97 @@
+// Package config reads the daemon's YAML file. Flags fill the same types.
+package config
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Config is a whole configuration file.
+type Config struct {
+	HTTP    string // HOST:PORT, or empty for off
+	Log     Log
+	Streams []Stream
+}
+
+// Log says what is logged and how.
+type Log struct {
+	Level  string // debug, info, warn or error
+	Format string // text or json
+}
+
+// Stream is one input and its outputs. Zero values stand for the defaults.
+type Stream struct {
+	Name      string
+	SDP       string // path
+	Listen    string // HOST:PORT
+	Interface string // for multicast
+	AllowFrom []netip.Prefix
+
+	Codec     string
+	FMTP      string
+	ClockRate int
+	SSRC      *uint32
+
+	Latency    Latency
+	LatencyMin time.Duration // bounds of the automatic wait
+	LatencyMax time.Duration
+	OnLoss     OnLoss
+	Pace       time.Duration // the fixed delay of paced release, or 0 for off
+
+	RTCP    RTCP
+	SRTP    SRTP
+	VRC     VRC
+	Outputs []Output
+}
+
+// Latency is the longest wait for a missing packet. The zero value is auto.
+type Latency struct {
+	Fixed bool
+	Wait  time.Duration
+}
+
+// OnLoss is the policy for pictures that a loss has touched.
+type OnLoss string
+
+// The policies.
+const (
+	Pass     OnLoss = "pass"
+	Keyframe OnLoss = "keyframe"
+)
+
+// RTCP says which reports and requests are sent, and where. A nil switch
+// leaves the choice to the SDP.
+type RTCP struct {
+	Disabled bool
+	To       string // HOST:PORT
+	Mux      *bool
+	NACK     *bool
+	PLI      *bool
+	FIR      *bool
+	XR       *bool
+}
+
+// SRTP names a key that overrides the SDP's.
+type SRTP struct {
+	KeyFile string
+}
+
+// VRC holds the options of H.263+ video redundancy coding.
+type VRC struct {
+	AllSyncCopies bool
+	MaxThread     *int
+}
+
+// Output is one destination: a path or a command.
+type Output struct {
+	Path   string
+	Exec   []string
+	Format string
+	Track  string // a number, video or audio; empty for all
+
+	Segment     time.Duration
+	SegmentSize int64 // bytes
+	Keep        time.Duration
+	KeepSize    int64 // bytes
+	OnSegment   []string
+}

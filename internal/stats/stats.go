@@ -1,0 +1,113 @@
+// Package stats defines the counters that --stats, /stats and /metrics show.
+package stats
+
+// Report is a snapshot of everything that runs.
+type Report struct {
+	Tracks  []Track  `json:"tracks"`
+	Streams []Stream `json:"streams"`
+}
+
+// Stream is the state of one input and of its outputs.
+type Stream struct {
+	Name string `json:"name"`
+	// Error says why the stream is not running; it is then being retried.
+	Error   string   `json:"error,omitempty"`
+	Outputs []Output `json:"outputs"`
+}
+
+// Output is the state of one destination.
+type Output struct {
+	// Name is the path as configured, or the program of a command.
+	Name   string `json:"name"`
+	Format string `json:"format"`
+	Tracks []int  `json:"tracks"`
+	// State is waiting (for a reader or a keyframe), writing, stalled, failed
+	// or closed.
+	State string `json:"state"`
+	// File is the file being written, if any.
+	File string `json:"file,omitempty"`
+	// Error is the cause of the failed state.
+	Error string `json:"error,omitempty"`
+
+	FramesWritten int64 `json:"frames_written"`
+	FramesDropped int64 `json:"frames_dropped"`
+	BytesWritten  int64 `json:"bytes_written"`
+	BytesQueued   int64 `json:"bytes_queued"`
+	WriteErrors   int64 `json:"write_errors"`
+}
+
+// The states of a track.
+const (
+	Listening        = "listening"            // no media has come yet
+	AwaitingKeyframe = "waiting_for_keyframe" // media comes, but cannot be decoded yet
+	Receiving        = "receiving"
+	Silent           = "silent" // media came, and stopped
+)
+
+// Track holds the counters of one track.
+type Track struct {
+	Stream string `json:"stream"`
+	Track  int    `json:"track"`
+	Kind   string `json:"kind"`
+	Codec  string `json:"codec"`
+	SSRC   uint32 `json:"ssrc"`
+	State  string `json:"state"`
+	Listen string `json:"listen"`
+	Sender string `json:"sender,omitempty"`
+	// CNAME is the name that the sender gives itself: untrusted text.
+	CNAME  string `json:"cname,omitempty"`
+	Width  int    `json:"width,omitempty"`
+	Height int    `json:"height,omitempty"`
+
+	Counters
+
+	JitterMS  float64 `json:"jitter_ms"`
+	LatencyMS float64 `json:"latency_ms"`
+	// RoundTripMS is 0 until it has been measured.
+	RoundTripMS float64 `json:"round_trip_ms"`
+	// LastPacketAgeMS is nil until media has come.
+	LastPacketAgeMS *float64 `json:"last_packet_age_ms"`
+
+	Threads []Thread `json:"vrc_threads,omitempty"`
+}
+
+// Counters are the figures of a track that only ever grow.
+type Counters struct {
+	PacketsReceived        int64 `json:"packets_received"`
+	BytesReceived          int64 `json:"bytes_received"`
+	PacketsLost            int64 `json:"packets_lost"`
+	PacketsDuplicate       int64 `json:"packets_duplicate"`
+	PacketsReordered       int64 `json:"packets_reordered"`
+	PacketsLate            int64 `json:"packets_late"`
+	PacketsRepaired        int64 `json:"packets_repaired"`
+	PacketsMalformed       int64 `json:"packets_malformed"`
+	PacketsForeign         int64 `json:"packets_foreign"`
+	PacketsKernelDropped   int64 `json:"packets_kernel_dropped"`
+	PacketsUnknownType     int64 `json:"packets_unknown_type"`
+	PacketsDenied          int64 `json:"packets_denied"`
+	PacketsUnauthenticated int64 `json:"packets_unauthenticated"`
+	PacketsReplayed        int64 `json:"packets_replayed"`
+
+	FramesWritten  int64 `json:"frames_written"`
+	FramesDamaged  int64 `json:"frames_damaged"`
+	FramesWithheld int64 `json:"frames_withheld"`
+	FramesDropped  int64 `json:"frames_dropped"`
+
+	SourceChanges int64 `json:"source_changes"`
+
+	RTCPReceived         int64 `json:"rtcp_received"`
+	RTCPMalformed        int64 `json:"rtcp_malformed"`
+	RTCPSent             int64 `json:"rtcp_sent"`
+	NACKsSent            int64 `json:"nacks_sent"`
+	KeyframeRequestsSent int64 `json:"keyframe_requests_sent"`
+}
+
+// Thread is the health of one H.263+ VRC thread.
+type Thread struct {
+	ID               int   `json:"id"`
+	Healthy          bool  `json:"healthy"`
+	PacketsReceived  int64 `json:"packets_received"`
+	PacketsLost      int64 `json:"packets_lost"`
+	PicturesWritten  int64 `json:"pictures_written"`
+	PicturesWithheld int64 `json:"pictures_withheld"`
+}

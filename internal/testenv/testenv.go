@@ -1,0 +1,36 @@
+// Package testenv lets tests depend on outside programs and on root: they skip
+// where those are missing, and fail instead under CI=true.
+package testenv
+
+import (
+	"os"
+	"os/exec"
+	"testing"
+)
+
+// Need requires the programs to be on the PATH.
+func Need(tb testing.TB, programs ...string) {
+	tb.Helper()
+	for _, program := range programs {
+		if _, err := exec.LookPath(program); err != nil {
+			Missing(tb, program+" is not installed")
+		}
+	}
+}
+
+// NeedRoot requires the test to run as root.
+func NeedRoot(tb testing.TB) {
+	tb.Helper()
+	if os.Geteuid() != 0 {
+		Missing(tb, "it needs root")
+	}
+}
+
+// Missing ends a test that cannot run here, for the given reason.
+func Missing(tb testing.TB, reason string) {
+	tb.Helper()
+	if os.Getenv("CI") == "true" {
+		tb.Fatalf("this test must run under CI=true, but %s", reason)
+	}
+	tb.Skip(reason)
+}

@@ -1,0 +1,59 @@
+package reassembly
+
+// A Codec names a bitstream, whichever payload format carried it.
+type Codec string
+
+// The codecs, with the form of [Frame.Data] and of [Format.Config].
+const (
+	// H264 data is Annex B with four-byte start codes; so is its
+	// configuration, which holds each live SPS and then each live PPS.
+	H264 Codec = "h264"
+	// H265 is like H264, with each VPS first.
+	H265 Codec = "h265"
+	// MPEG4Video data is one VOP and the headers before it; its configuration
+	// is the headers from the visual object sequence to the layer.
+	MPEG4Video Codec = "mpeg4"
+	// H263 data is one picture, from its start code on.
+	H263 Codec = "h263"
+	// VP8 data is one frame.
+	VP8 Codec = "vp8"
+	// AAC data is one bare access unit; its configuration is the
+	// AudioSpecificConfig.
+	AAC Codec = "aac"
+	// Opus data is one packet.
+	Opus Codec = "opus"
+	// PCMU data is G.711 µ-law, a byte a sample.
+	PCMU Codec = "pcmu"
+	// PCMA data is G.711 A-law, a byte a sample.
+	PCMA Codec = "pcma"
+	// MPEGTS data is whole 188-byte transport packets.
+	MPEGTS Codec = "mpegts"
+	// Opaque data is one unit of a stream that has no framing here, such as
+	// CELP or an MPEG-4 system stream; its configuration is as signalled.
+	Opaque Codec = "opaque"
+)
+
+// A Kind is a class of media, named as in SDP.
+type Kind string
+
+// The kinds of media.
+const (
+	Video Kind = "video"
+	Audio Kind = "audio"
+	Data  Kind = "application"
+)
+
+// A Format describes frames. It is never changed once handed out: a
+// reassembler makes a new one when, and only when, the description changes.
+type Format struct {
+	Kind  Kind
+	Codec Codec
+	// ClockRate is the number of ticks a second in the times of a frame.
+	ClockRate int
+	// Config is the decoder configuration, or nil if none is needed or known.
+	Config []byte
+	// Width and Height are in pixels, or 0 if unknown.
+	Width, Height int
+	// SampleRate, in Hz, and Channels describe decoded audio, or are 0.
+	SampleRate, Channels int
+}

@@ -1,0 +1,40 @@
+package reassembly
+
+import "time"
+
+// A Frame is one access unit: a picture, or the shortest decodable run of audio.
+type Frame struct {
+	// Format says how to read Data and the times.
+	Format *Format
+	// Data is the unit, in the form that its [Codec] documents. It is empty if
+	// the unit is known of but nothing usable of it came.
+	Data []byte
+
+	// PTS is the presentation time, in ticks of Format.ClockRate.
+	PTS int64
+	// DecodeLead is how many ticks before PTS the unit is decoded. It is 0
+	// unless the payload format carries decoding times.
+	DecodeLead int64
+	// Duration is in ticks, or 0 where the unit does not tell, as with video.
+	Duration int64
+	// Arrival is when the first packet of the unit was received.
+	Arrival time.Time
+
+	// Keyframe says that a decoder can start here. A video keyframe begins
+	// with its decoder configuration. Audio units are all keyframes.
+	Keyframe bool
+	// Open marks a keyframe after which pictures with an earlier PTS may still
+	// refer to pictures before it.
+	Open bool
+	// Disposable says that no other unit refers to this one.
+	Disposable bool
+
+	// Damaged says that part of this unit was, or may have been, lost.
+	Damaged bool
+	// AfterLoss says that a unit which this or a later one may refer to was
+	// lost whole since the frame before.
+	AfterLoss bool
+	// Withheld says that the payload format's own rules keep this unit from
+	// the decoder. It is emitted to be counted, and harms no other frame.
+	Withheld bool
+}
