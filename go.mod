@@ -1,6 +1,6 @@
 module github.com/rxd/rxd
 
-go 1.26.8
+go 1.26.0
 
 require (
 	github.com/at-wat/ebml-go v0.19.4
