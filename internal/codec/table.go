@@ -1,10 +1,25 @@
 package codec
 
 import (
+	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/g711"
+	"github.com/rxd/rxd/reassembly/h263"
+	"github.com/rxd/rxd/reassembly/h263plus"
+	"github.com/rxd/rxd/reassembly/mp2t"
+	"github.com/rxd/rxd/reassembly/opus"
+	"github.com/rxd/rxd/reassembly/vp8"
 )
 
 var table = []Format{
+	{Name: "h263-1998", Aliases: []string{"h263-2000", "h263p", "h263+"}, ClockRate: 90000, New: newH263Plus},
+	{Name: "h263", ClockRate: 90000, StaticTypes: []uint8{34}, New: plain(h263.New)},
+	{Name: "vp8", ClockRate: 90000, New: plain(vp8.New)},
+	{Name: "opus", ClockRate: 48000, New: plain(opus.New)},
 	{Name: "pcmu", Aliases: []string{"ulaw", "mulaw"}, ClockRate: 8000, StaticTypes: []uint8{0}, New: plain(g711.NewPCMU)},
 	{Name: "pcma", Aliases: []string{"alaw"}, ClockRate: 8000, StaticTypes: []uint8{8}, New: plain(g711.NewPCMA)},
+	{Name: "mp2t", Aliases: []string{"mpegts"}, ClockRate: 90000, StaticTypes: []uint8{33}, New: plain(mp2t.New)},
+}
+
+func newH263Plus(config reassembly.Config, options Options) (reassembly.Reassembler, error) {
+	return h263plus.New(config, h263plus.VRC{AllSyncCopies: options.AllSyncCopies, Threads: options.Threads})
 }

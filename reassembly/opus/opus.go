@@ -1,0 +1,91 @@
+// Package opus reassembles Opus audio (RFC 7587).
+package opus
+
+import (
+	"time"
+
+	"github.com/rxd/rxd/reassembly"
+)
+
+// Reassembler implements [reassembly.Reassembler] and [reassembly.Filler].
+// Each packet is one frame, so nothing is ever held.
+type Reassembler struct {
+	emit    func(*reassembly.Frame)
+	format  *reassembly.Format
+	frame   reassembly.Frame
+	silence [3]byte
+	lost    bool // since the last frame
+}
+
+// New returns a reassembler of Opus audio.
+//
+// An rtpmap line always says two channels (RFC 7587 §7), so it is ignored. The
+// format is mono unless the fmtp line or a packet says stereo. It then stays
+// stereo, since a stereo encoder codes single packets as mono to save bits.
+func New(config reassembly.Config) (*Reassembler, error) {
+	format := &reassembly.Format{
+		Kind: reassembly.Audio, Codec: reassembly.Opus, ClockRate: config.ClockRate,
+		SampleRate: sampleRate, Channels: 1,
+	}
+	if config.Params["sprop-stereo"] == "1" {
+		format.Channels = 2
+	}
+	return &Reassembler{emit: config.Emit, format: format}, nil
+}
+
+// Push implements [reassembly.Reassembler].
+func (r *Reassembler) Push(packet reassembly.Packet) error {
+	r.lost = r.lost || packet.Lost > 0
+	samples, err := packetSamples(packet.Payload)
+	if err != nil {
+		r.lost = true
+		return err
+	}
+	if packet.Payload[0]&tocStereo != 0 && r.format.Channels == 1 {
+		stereo := *r.format
+		stereo.Channels = 2
+		r.format = &stereo
+	}
+	r.frame = reassembly.Frame{
+		Format: r.format, Data: packet.Payload,
+		PTS: packet.Timestamp, Duration: r.ticks(samples), Arrival: packet.Arrival,
+		Keyframe: true, AfterLoss: r.lost,
+	}
+	r.lost = false
+	r.emit(&r.frame)
+	return nil
+}
+
+// Deadline implements [reassembly.Reassembler].
+func (*Reassembler) Deadline() time.Time { return time.Time{} }
+
+// Advance implements [reassembly.Reassembler].
+func (*Reassembler) Advance(time.Time) {}
+
+// Flush implements [reassembly.Reassembler].
+func (r *Reassembler) Flush() { r.lost = false }
+
+// Format implements [reassembly.Reassembler].
+func (r *Reassembler) Format() *reassembly.Format { return r.format }
+
+// Silence implements [reassembly.Filler], with packets of 2.5 to 20 ms.
+func (r *Reassembler) Silence(ticks int64) (data []byte, duration int64) {
+	for config := byte(lastConfig); config >= firstFullBandCELT; config-- {
+		if duration = r.ticks(frameSamples(config)); duration > ticks {
+			continue
+		}
+		// The first symbol of a CELT frame is its silence flag (RFC 6716 §4.3),
+		// which these two bytes set.
+		r.silence = [3]byte{config << tocConfigShift, 0xFF, 0xFE}
+		if r.format.Channels == 2 {
+			r.silence[0] |= tocStereo
+		}
+		return r.silence[:], duration
+	}
+	return nil, 0
+}
+
+// ticks converts to the RTP clock, which a faulty SDP may set below 48 kHz.
+func (r *Reassembler) ticks(samples int) int64 {
+	return max(int64(samples)*int64(r.format.ClockRate)/sampleRate, 1)
+}
