@@ -1,0 +1,111 @@
+//go:build !linux || portable
+
+package udp
+
+import (
+	"net"
+	"net/netip"
+	"sync"
+	"syscall"
+	"time"
+)
+
+// sendPatience bounds a send into a full buffer, which package net would wait for.
+const sendPatience = 50 * time.Millisecond
+
+// An endpoint is a socket in the runtime's poller.
+type endpoint struct {
+	conn *net.UDPConn
+	raw  syscall.RawConn
+}
+
+func (e *endpoint) adopt(conn *net.UDPConn) (err error) {
+	e.conn = conn
+	e.raw, err = conn.SyscallConn()
+	return err
+}
+
+// Send sends a datagram, or fails if there is no room for it.
+func (s *Socket) Send(data []byte, to netip.AddrPort) error {
+	if err := s.conn.SetWriteDeadline(time.Now().Add(sendPatience)); err != nil {
+		return err
+	}
+	_, err := s.conn.WriteToUDPAddrPort(data, unmap(to))
+	return err
+}
+
+// Dropped returns zero: only Linux counts drops for each socket.
+func (s *Socket) Dropped() int64 { return 0 }
+
+// Close closes the socket.
+func (s *Socket) Close() error { return s.conn.Close() }
+
+// A reader holds one datagram.
+type reader struct {
+	data    [maxDatagram]byte
+	pending bool
+	check   func(fd uintptr) // sets pending; made once, as a closure allocates
+}
+
+func newReader() *reader {
+	r := new(reader)
+	r.check = func(fd uintptr) { r.pending = readable(fd) }
+	return r
+}
+
+// drain hands over what waits in the group's socket i, and returns now. Under a
+// flood it stops after a buffer's worth, which covers all that came before now.
+func (r *reader) drain(g *Group, i int, now time.Time) time.Time {
+	const overhead = 16 // the least that any system charges for a datagram, in bytes
+	socket := g.sockets[i]
+	for left := 2 * socket.buffer; left > 0 && socket.raw.Control(r.check) == nil && r.pending; {
+		size, from, err := socket.conn.ReadFromUDPAddrPort(r.data[:])
+		if err == nil { // an error is about an earlier Send
+			g.handler.Receive(i, unmap(from), r.data[:size:size], time.Now())
+		}
+		left -= size + overhead
+	}
+	return now
+}
+
+// safeTick is zero: without the kernel's arrival times, a tick would pass for jitter.
+func safeTick([]*Socket) time.Duration { return 0 }
+
+// A watcher gives each socket a goroutine.
+type watcher struct{}
+
+// A watch is the goroutines of one group.
+type watch struct {
+	running sync.WaitGroup
+	stop    sync.Once
+}
+
+func (*watcher) add(g *Group) error {
+	for _, socket := range g.sockets {
+		if err := socket.conn.SetReadDeadline(time.Time{}); err != nil {
+			return err
+		}
+	}
+	for _, socket := range g.sockets {
+		g.watch.running.Go(func() {
+			// Waiting takes nothing from the socket, so no datagram is ever in a
+			// place where a timer or Do cannot get at it.
+			r, ready := newReader(), readable
+			for socket.raw.Read(ready) == nil {
+				g.serve(r, g.every, time.Now())
+			}
+		})
+	}
+	return nil
+}
+
+func (*watcher) remove(g *Group) {
+	g.watch.stop.Do(func() {
+		for _, socket := range g.sockets {
+			_ = socket.conn.SetReadDeadline(time.Now()) // fails if closed, which ends the wait too
+		}
+		g.watch.running.Wait()
+	})
+}
+
+func (*watcher) close() {}

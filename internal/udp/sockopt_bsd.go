@@ -1,0 +1,14 @@
+//go:build unix && !linux
+
+package udp
+
+import (
+	"net"
+
+	"golang.org/x/sys/unix"
+)
+
+// shareGroup lets other sockets bind to the same group and port.
+func shareGroup(fd, _ int, _ *net.Interface) error {
+	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEPORT, 1)
+}
