@@ -1,0 +1,138 @@
+package framing
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/rxd/rxd/reassembly"
+)
+
+// spellings lists the names of each format, which are also its file extensions.
+var spellings = map[string][]string{
+	ES: {
+		"es", "elementary", "annexb", "h264", "264", "avc", "h265", "265", "hevc", "m4v", "h263", "263",
+		"ivf", "aac", "adts", "loas", "latm", "opus", "ogg", "oga", "wav",
+	},
+	Raw: {"raw"},
+	MKV: {"mkv", "mka", "matroska", "webm"},
+	TS:  {"ts", "mpegts", "mpeg-ts", "m2t", "m2ts", "mts"},
+}
+
+// foreignExtensions promise a container or a codec that is not written here.
+var foreignExtensions = []string{
+	"3g2", "3gp", "ac3", "aif", "aiff", "amr", "asf", "au", "avi", "caf", "f4v", "flac", "flv", "gif", "jpeg", "jpg",
+	"m3u8", "m4a", "m4s", "mjpeg", "mov", "mp2", "mp3", "mp4", "mpd", "mpeg", "mpg", "mxf", "nut", "ogv", "png",
+	"vob", "wma", "wmv", "y4m", "yuv",
+}
+
+// A placing says where a codec can go. Every codec can go to ES and to Raw.
+type placing struct {
+	extension  string // of its elementary stream
+	containers []string
+}
+
+var placings = map[reassembly.Codec]placing{
+	reassembly.H264:       {".h264", []string{MKV, TS}},
+	reassembly.H265:       {".h265", []string{MKV, TS}},
+	reassembly.MPEG4Video: {".m4v", []string{MKV, TS}},
+	reassembly.H263:       {".h263", []string{MKV}},
+	reassembly.VP8:        {".ivf", []string{MKV}},
+	reassembly.AAC:        {".aac", []string{MKV, TS}},
+	reassembly.Opus:       {".opus", []string{MKV, TS}},
+	reassembly.PCMU:       {".wav", []string{MKV}},
+	reassembly.PCMA:       {".wav", []string{MKV}},
+	reassembly.MPEGTS:     {".ts", []string{TS}},
+	reassembly.Opaque:     {".raw", nil},
+}
+
+// Choose returns the format of an output: the one named, else the one of the
+// path's extension, else [ES]. It refuses an extension that would mislead.
+func Choose(name, path string) (string, error) {
+	if name != "" {
+		if format := spelledAs(name); format != "" {
+			return format, nil
+		}
+		return "", unknownFormat(name)
+	}
+	extension := strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
+	if slices.Contains(foreignExtensions, extension) {
+		return "", fmt.Errorf("rxd does not write .%[1]s files: write .mkv or .ts, "+
+			"which ffmpeg converts (--format mkv -o - | ffmpeg -i - out.%[1]s)", extension)
+	}
+	if format := spelledAs(extension); format != "" {
+		return format, nil
+	}
+	return ES, nil
+}
+
+func spelledAs(word string) string {
+	for format, words := range spellings {
+		if slices.Contains(words, strings.ToLower(word)) {
+			return format
+		}
+	}
+	return ""
+}
+
+func unknownFormat(name string) error {
+	return fmt.Errorf("unknown format %q: use es, raw, mkv or ts", name)
+}
+
+// Check reports whether a format can hold tracks of these codecs. An empty
+// codec is yet to be recognised, and passes.
+func Check(format string, codecs []reassembly.Codec) error {
+	if err := checkTracks(format, len(codecs)); err != nil {
+		return err
+	}
+	if len(codecs) > 1 && slices.Contains(codecs, reassembly.MPEGTS) {
+		return errors.New("an MPEG-TS track is passed through and cannot share an output: choose one track with --track")
+	}
+	for _, codec := range codecs {
+		if codec != "" && !holds(format, codec) {
+			return fmt.Errorf("format %s cannot hold %s: %s", format, codec, remedy(codec, len(codecs)))
+		}
+	}
+	return nil
+}
+
+func checkTracks(format string, tracks int) error {
+	switch {
+	case spellings[format] == nil:
+		return unknownFormat(format)
+	case tracks > 1 && (format == ES || format == Raw):
+		return fmt.Errorf("format %s holds one track and there are %d: "+
+			"choose one with --track, or keep them all with --format mkv", format, tracks)
+	}
+	return nil
+}
+
+func holds(format string, codec reassembly.Codec) bool {
+	return format == ES || format == Raw || slices.Contains(placings[codec].containers, format)
+}
+
+// remedy names a way to write a codec that is one of several tracks, or alone.
+func remedy(codec reassembly.Codec, tracks int) string {
+	switch containers := placings[codec].containers; {
+	case len(containers) > 0:
+		return "use --format " + containers[0]
+	case tracks > 1:
+		return "give each track its own output with --track, and this one --format raw"
+	default:
+		return "use --format raw"
+	}
+}
+
+// Extension returns the usual end of a file's name, such as ".h264". Only [ES]
+// depends on the track's format, which may be nil.
+func Extension(format string, f *reassembly.Format) string {
+	if format != ES || f == nil || placings[f.Codec].extension == "" {
+		return "." + format
+	}
+	if f.Codec == reassembly.AAC && needsLOAS(f) {
+		return ".loas"
+	}
+	return placings[f.Codec].extension
+}
