@@ -1,0 +1,38 @@
+// Package clock has the arithmetic of deadlines and of RTP ticks. A zero
+// deadline means never.
+package clock
+
+import "time"
+
+// Earliest returns the deadline that comes first.
+func Earliest(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
+}
+
+// Latest returns the later of two times.
+func Latest(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
+}
+
+// Due reports whether the deadline has come.
+func Due(deadline, now time.Time) bool { return !deadline.IsZero() && !deadline.After(now) }
+
+// Ticks converts a duration to ticks at a rate in Hz, without overflow.
+func Ticks(d time.Duration, rate int) int64 {
+	return int64(d/time.Second)*int64(rate) + int64(d%time.Second)*int64(rate)/int64(time.Second)
+}
+
+// Duration converts ticks at a rate in Hz to a duration.
+func Duration(ticks int64, rate int) time.Duration {
+	hz := int64(rate)
+	return time.Duration(ticks/hz)*time.Second + time.Duration(ticks%hz)*time.Second/time.Duration(hz)
+}
+
+// Milliseconds returns a duration in milliseconds, to the microsecond.
+func Milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }

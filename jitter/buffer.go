@@ -1,0 +1,221 @@
+package jitter
+
+import (
+	"iter"
+	"time"
+
+	"github.com/rxd/rxd/internal/clock"
+)
+
+// A Buffer orders the packets of one source.
+type Buffer struct {
+	config Config
+	numbering
+
+	waiting  window
+	copies   pool
+	incoming Packet // the packet of the present Push, here to keep it off the heap
+}
+
+// numbering is the state that a restart discards.
+type numbering struct {
+	begun bool
+	// opening is true during the first wait, while next may still move down.
+	opening bool
+
+	next    int64 // the number to release next
+	highest int64 // the highest number accepted; next-1 when nothing waits
+	lost    int   // numbers given up since the last release
+
+	history      history
+	gaps         gapList
+	placeholders placeholders
+	leaps        []*Packet
+	run          run
+}
+
+// New returns an empty buffer.
+func New(config Config) *Buffer {
+	if config.Observe == nil {
+		config.Observe = func(*Packet, Outcome, time.Duration) {}
+	}
+	if config.Restart == nil {
+		config.Restart = func() {}
+	}
+	return &Buffer{config: config, numbering: numbering{next: 1}}
+}
+
+// SetWait changes the wait, for open gaps too.
+func (b *Buffer) SetWait(wait time.Duration) { b.config.Wait = wait }
+
+// Push takes the next packet in arrival order, after doing what was due by
+// the time that it arrived.
+func (b *Buffer) Push(packet Packet) {
+	b.incoming = packet
+	b.push(&b.incoming)
+}
+
+func (b *Buffer) push(packet *Packet) {
+	if b.Holding() {
+		b.Advance(packet.Arrival)
+	}
+	if !b.begun {
+		if packet.Placeholder || packet.Resent {
+			return
+		}
+		b.begin(packet)
+	}
+	b.route(packet)
+	if b.Holding() {
+		b.admitNearLeaps()
+		b.Advance(packet.Arrival)
+	}
+}
+
+// Holding reports whether any packet is waiting.
+func (b *Buffer) Holding() bool {
+	return b.next <= b.highest || len(b.leaps) > 0 || len(b.run.packets) > 0
+}
+
+// Deadline returns when Advance next has work, or zero for never.
+func (b *Buffer) Deadline() time.Time {
+	var due time.Time
+	if b.next <= b.highest {
+		due = b.gaps.current().opened.Add(b.config.Wait)
+	}
+	return clock.Earliest(due, clock.Earliest(b.leapDeadline(), b.restartDeadline()))
+}
+
+// Advance gives up the gaps whose wait has ended, and releases what was
+// behind them.
+func (b *Buffer) Advance(now time.Time) {
+	for clock.Due(b.leapDeadline(), now) {
+		b.settleOldestLeap()
+	}
+	for clock.Due(b.restartDeadline(), now) {
+		b.followRun()
+	}
+	for b.next <= b.highest && (b.ready() || now.Sub(b.gaps.current().opened) >= b.config.Wait) {
+		b.step()
+	}
+}
+
+// Flush releases all that waits. The next packet begins a new numbering.
+func (b *Buffer) Flush() {
+	for b.run.convincing() {
+		b.followRun()
+	}
+	b.end()
+}
+
+// Missing yields, lowest first, each number that is being waited for and the
+// time at which it was first missed.
+func (b *Buffer) Missing() iter.Seq2[int64, time.Time] {
+	return func(yield func(int64, time.Time) bool) {
+		for _, gap := range b.gaps.open() {
+			for number := max(gap.first, b.next); number < gap.end; number++ {
+				if !b.history.has(number) && !b.placeholders.has(number) && !yield(number, gap.opened) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Opening returns the lowest packet so far during a numbering's first wait,
+// and nil at other times. The packet is valid until the buffer next changes.
+func (b *Buffer) Opening() *Packet {
+	if !b.opening {
+		return nil
+	}
+	return b.waiting.get(b.next)
+}
+
+func (b *Buffer) begin(first *Packet) {
+	number := int64(first.Sequence)
+	b.begun, b.opening = true, true
+	b.next, b.highest = number, number-1
+	b.history.begin(first)
+	b.gaps.add(gap{first: number - maxMisorder, end: number, opened: first.Arrival, timestamp: first.Timestamp})
+}
+
+// end releases what the numbering still holds, and forgets it.
+func (b *Buffer) end() {
+	for len(b.leaps) > 0 {
+		b.settleOldestLeap()
+	}
+	for len(b.run.packets) > 0 {
+		b.dismissOldestSuspect()
+	}
+	for b.next <= b.highest {
+		b.step()
+	}
+	b.numbering = numbering{next: 1}
+}
+
+// accept takes a packet that is certainly of this numbering, and new.
+func (b *Buffer) accept(packet *Packet) {
+	for b.next <= b.highest && packet.Number-b.next >= MaxPackets {
+		b.step()
+	}
+	b.placeholders.yield(packet.Number)
+	if packet.Number > b.highest {
+		b.extend(packet)
+		b.config.Observe(packet, InOrder, 0)
+	} else {
+		b.history.record(packet, b.highest)
+		b.config.Observe(packet, Reordered, packet.Arrival.Sub(b.gaps.around(packet.Number).opened))
+	}
+
+	if packet.Number == b.next && !b.opening {
+		b.release(packet)
+		return
+	}
+	b.next = min(b.next, packet.Number)
+	b.waiting.put(b.copies.clone(packet), b.highest-b.next+1)
+	for b.copies.lent > MaxBytes && b.next <= b.highest {
+		b.step()
+	}
+}
+
+// extend makes the packet the highest.
+func (b *Buffer) extend(packet *Packet) {
+	if packet.Number > b.highest+1 {
+		b.gaps.add(gap{first: b.highest + 1, end: packet.Number, opened: packet.Arrival, timestamp: packet.Timestamp})
+	}
+	b.history.extend(packet, b.highest)
+	b.highest = packet.Number
+	if len(b.run.packets) > 0 {
+		b.doubtRun(packet.Arrival)
+	}
+}
+
+// ready reports whether the next number has nothing to wait for.
+func (b *Buffer) ready() bool {
+	return !b.opening && (b.history.has(b.next) || b.placeholders.settles(b.next))
+}
+
+// step moves past the next number, whether or not its packet has come.
+func (b *Buffer) step() {
+	b.opening = false
+	if packet := b.waiting.take(b.next); packet != nil {
+		b.release(packet)
+		b.copies.recycle(packet)
+		return
+	}
+	if b.placeholders.use(b.next) {
+		b.config.Observe(&Packet{Number: b.next, Sequence: uint16(b.next), Placeholder: true}, Filled, 0)
+	} else {
+		b.lost++
+	}
+	b.next++
+	b.gaps.closeBelow(b.next)
+}
+
+func (b *Buffer) release(packet *Packet) {
+	lost := b.lost
+	b.lost = 0
+	b.next++
+	b.gaps.closeBelow(b.next)
+	b.config.Release(packet, lost)
+}
