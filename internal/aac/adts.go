@@ -73,11 +73,7 @@ func (f ADTSFrame) Unit() []byte { return f[f.headerSize():] }
 
 // AppendConfig appends the AudioSpecificConfig that the frame implies.
 func (f ADTSFrame) AppendConfig(dst []byte) []byte {
-	w := bitio.Writer{Data: dst}
-	w.Put(int64(f.objectType()), 5)
-	w.Put(int64(f.rateIndex()), 4)
-	w.Put(int64(f.channelConfig()), 4)
-	w.Put(0, 3) // 1024 samples, no core coder, no extension
+	w := bitio.Writer{Data: appendPlainConfig(dst, f.objectType(), f.rateIndex(), f.channelConfig())}
 	if f.channelConfig() == 0 && opensWithProgram(f.Unit()) {
 		r := bitio.NewReader(f.Unit())
 		r.Skip(elementIDBits)

@@ -3,8 +3,10 @@
 package aac
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/rxd/rxd/internal/bitio"
 )
@@ -78,15 +80,10 @@ type Config struct {
 // [ErrNotAAC], it still holds the object type, the rates and the channels.
 func ParseConfig(asc []byte) (Config, error) {
 	r := bitio.NewReader(asc)
-	config, err := ReadConfig(&r)
-	if err == nil && !config.SBR {
-		config.readTrailingExtension(&r)
-	}
-	return config, err
+	return ReadConfig(&r)
 }
 
-// ReadConfig is like [ParseConfig] for a configuration that other fields
-// follow, and so has no trailing extension.
+// ReadConfig is [ParseConfig] for a configuration amid other fields.
 func ReadConfig(r *bitio.Reader) (Config, error) {
 	start := *r
 	var c Config
@@ -117,12 +114,24 @@ func ReadConfig(r *bitio.Reader) (Config, error) {
 	}
 	c.Bits = r.Pos() - start.Pos()
 	c.encoded = start.Take(c.Bits)
+	c.readTrailingExtension(r)
 	return c, nil
 }
 
-// Duration returns how long a number of units last, to the nearest tick.
-func (c Config) Duration(units int64, clockRate int) int64 {
-	return (units*int64(c.FrameLength)*int64(clockRate) + int64(c.CoreRate)/2) / int64(c.CoreRate)
+// AppendLC appends the configuration of AAC-LC with one to six channels, if
+// the rate is a standard one.
+func AppendLC(dst []byte, sampleRate, channels int) (asc []byte, ok bool) {
+	rate := slices.Index(sampleRates, sampleRate)
+	if rate < 0 || channels < 1 || channels > 6 {
+		return dst, false
+	}
+	return appendPlainConfig(dst, LC, rate, channels), true
+}
+
+// appendPlainConfig appends a configuration for units of 1024 samples, with no
+// core coder and no extension.
+func appendPlainConfig(dst []byte, objectType ObjectType, rateIndex, channelConfig int) []byte {
+	return binary.BigEndian.AppendUint16(dst, uint16(int(objectType)<<11|rateIndex<<7|channelConfig<<3))
 }
 
 func (c *Config) readHeader(r *bitio.Reader) {
@@ -217,14 +226,17 @@ func skipSBRHeader(r *bitio.Reader) {
 	}
 }
 
-// readTrailingExtension reads the backward compatible signalling of HE-AAC.
+// readTrailingExtension reads the backward compatible signalling of HE-AAC, if
+// it follows. No field that LATM puts here looks like its sync word.
 func (c *Config) readTrailingExtension(r *bitio.Reader) {
-	if r.Int(11) != syncSBR || readObjectType(r) != sbr || !r.Flag() {
+	if c.SBR || r.Left() <= 16 || !r.Accept(syncSBR<<5|uint64(sbr), 16) || !r.Flag() {
 		return
 	}
-	if rate := readRate(r); rate != 0 && !r.Overrun() {
+	ahead := *r
+	if rate := readRate(&ahead); rate != 0 && !ahead.Overrun() {
+		*r = ahead
 		c.SBR, c.SampleRate = true, rate
-		c.setPS(r.Int(11) == syncPS && r.Flag())
+		c.setPS(r.Left() > 11 && r.Accept(syncPS, 11) && r.Flag())
 	}
 }
 

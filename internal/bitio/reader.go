@@ -45,6 +45,15 @@ func (r *Reader) Signed(n int) int64 { return int64(r.Uint64(n)<<(64-n)) >> (64 
 // Flag reads one bit.
 func (r *Reader) Flag() bool { return r.Uint64(1) == 1 }
 
+// Accept reads the next n bits only if they have the given value.
+func (r *Reader) Accept(value uint64, n int) bool {
+	if ahead := *r; n > r.Left() || ahead.Uint64(n) != value {
+		return false
+	}
+	r.Skip(n)
+	return true
+}
+
 // Take returns a reader of the next n bits alone, and passes over them.
 func (r *Reader) Take(n int) Reader {
 	part := Reader{data: r.data, pos: r.pos, end: min(r.pos+min(n, r.Left()), r.end)}
