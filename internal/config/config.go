@@ -6,11 +6,20 @@ import (
 	"time"
 )
 
+// The defaults that are not zero values.
+const (
+	DefaultLatencyMin = 20 * time.Millisecond
+	DefaultLatencyMax = 2 * time.Second
+	// DefaultPace is the delay when paced release is only switched on.
+	DefaultPace = 300 * time.Millisecond
+)
+
 // Config is a whole configuration file.
 type Config struct {
 	HTTP    string // HOST:PORT, or empty for off
 	Log     Log
 	Streams []Stream
+	Origin  Origin
 }
 
 // Log says what is logged and how.
@@ -42,6 +51,8 @@ type Stream struct {
 	SRTP    SRTP
 	VRC     VRC
 	Outputs []Output
+
+	Origin Origin
 }
 
 // Latency is the longest wait for a missing packet. The zero value is auto.
@@ -94,4 +105,14 @@ type Output struct {
 	Keep        time.Duration
 	KeepSize    int64 // bytes
 	OnSegment   []string
+
+	Origin Origin
+}
+
+// Target returns the output's path, or its program.
+func (o *Output) Target() string {
+	if len(o.Exec) > 0 {
+		return o.Exec[0]
+	}
+	return o.Path
 }
