@@ -1,10 +1,11 @@
 // Package plan joins a stream's settings and its SDP into a checked
-// description of what to receive and where to write it. It opens no socket
+// description of what to receive and where to write it. It binds no port
 // and creates no file.
 package plan
 
 import (
 	"net/netip"
+	"reflect"
 	"time"
 
 	"github.com/rxd/rxd/internal/codec"
@@ -28,6 +29,13 @@ type Stream struct {
 	OnLoss    config.OnLoss
 	Pace      time.Duration
 	Options   codec.Options
+}
+
+// Equal reports whether two plans behave alike, whatever they say of lines.
+func (s *Stream) Equal(other *Stream) bool {
+	a, b := *s, *other
+	a.Skipped, a.Warnings, b.Skipped, b.Warnings = nil, nil, nil, nil
+	return reflect.DeepEqual(a, b)
 }
 
 // Wait bounds the wait for a missing packet. Min equals Max if it is fixed.
@@ -72,6 +80,8 @@ type Payload struct {
 	ClockRate int
 	Channels  int
 	Params    reassembly.Params
+	// Format is what the codec makes of these before any packet comes.
+	Format *reassembly.Format
 }
 
 // RTCP describes a track's control channel.
@@ -90,6 +100,7 @@ type RTCP struct {
 
 // Output is one destination and the tracks that it takes.
 type Output struct {
+	// Output has no Origin, so that moving it in its file changes no plan.
 	config.Output
 	// Tracks holds indexes into [Stream.Tracks].
 	Tracks []int

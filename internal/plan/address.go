@@ -1,0 +1,253 @@
+package plan
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"net"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/sdp"
+	"github.com/rxd/rxd/internal/textfile"
+)
+
+const lookupTimeout = 5 * time.Second
+
+// joinBundles gives the sections of a BUNDLE group the address of its first.
+func (p *planner) joinBundles(all []*candidate) {
+	for _, c := range all {
+		first := slices.IndexFunc(all, func(other *candidate) bool {
+			return other.media.Bundle == c.media.Bundle && other.media.Port != 0
+		})
+		if c.media.Bundle != 0 && first >= 0 && (p.mode == Receive || c.media.Port == 0) {
+			c.media.Addr, c.media.Port = all[first].media.Addr, all[first].media.Port
+		}
+	}
+}
+
+func (p *planner) lacksPort(c *candidate) bool {
+	return p.mode == Receive && p.settings.Listen == "" && c.media.Port == 0
+}
+
+// requirePort refuses an SDP that has no port at all. Among sections that have
+// one, port 0 marks a declined stream (RFC 3264 §6), which is only skipped.
+func (p *planner) requirePort(all []*candidate) error {
+	sound := filter(all, func(c *candidate) bool { return c.media.Err == nil })
+	if len(sound) > 0 && len(filter(sound, p.lacksPort)) == len(sound) {
+		return citeSDP(p.settings.Origin, p.portError(sound[0]))
+	}
+	return nil
+}
+
+func (p *planner) portError(c *candidate) error {
+	return c.media.Position.Errorf("the port is 0, so the SDP does not say where packets come: give %s with HOST:PORT, or put the port in the m= line",
+		p.name("listen"))
+}
+
+// assignAddresses gives each track that is taken its RTP and RTCP addresses.
+func (p *planner) assignAddresses(all, taken []*candidate) error {
+	for _, c := range taken {
+		addr := c.media.Addr
+		if !addr.IsValid() || p.mode == Receive && !addr.IsMulticast() && !isLocal(addr) {
+			addr = netip.IPv6Unspecified()
+		}
+		c.Addr = netip.AddrPortFrom(addr, c.media.Port)
+	}
+	if p.mode == Receive && p.settings.Listen != "" {
+		if err := p.overrideAddresses(all, taken); err != nil {
+			return err
+		}
+	}
+	for _, c := range taken {
+		p.filterSources(c)
+	}
+	if p.mode == Receive {
+		if err := p.checkSharedPorts(taken); err != nil {
+			return err
+		}
+	}
+	return p.assignRTCP(taken)
+}
+
+// overrideAddresses lays the sections out on even ports from listen's on. They
+// count from the first that is taken, so that listen's own port is in use.
+func (p *planner) overrideAddresses(all, taken []*candidate) error {
+	listen, err := resolve(p.settings.Listen)
+	if err != nil {
+		return p.errorf("listen", "%w", err)
+	}
+	var distinct []*candidate
+	for _, c := range all[taken[0].Number:] {
+		slot := slices.IndexFunc(distinct, c.sharesTransport)
+		if slot < 0 {
+			slot, distinct = len(distinct), append(distinct, c)
+		}
+		if !slices.Contains(taken, c) {
+			continue
+		}
+		port := int(listen.Port())
+		if slot > 0 {
+			port += port%2 + 2*slot
+		}
+		if port > math.MaxUint16 {
+			return p.errorf("listen", "track %d would need port %d: start at a lower one", c.Number, port)
+		}
+		if c.media.Addr.IsMulticast() && listen.Addr().IsUnspecified() {
+			p.warnf("listen", "it replaces the SDP's multicast group, which is not joined: write %s to join it",
+				netip.AddrPortFrom(c.media.Addr, listen.Port()))
+		}
+		c.Addr = netip.AddrPortFrom(listen.Addr(), uint16(port))
+	}
+	return nil
+}
+
+func (c *candidate) sharesTransport(other *candidate) bool {
+	a, b := &c.media, &other.media
+	return a.Bundle != 0 && a.Bundle == b.Bundle || a.Port != 0 && a.Port == b.Port && a.Addr == b.Addr
+}
+
+// filterSources keeps the SDP's source filter where a group can be joined with it.
+func (p *planner) filterSources(c *candidate) {
+	sources := slices.Concat(c.media.Senders, c.media.Blocked)
+	addr := c.Addr.Addr()
+	switch {
+	case len(sources) == 0:
+	case addr.IsMulticast() && addr.Is4() == sources[0].Is4():
+		c.Senders, c.Blocked = c.media.Senders, c.media.Blocked
+	default:
+		p.warn(c.media.Position.Errorf("the source filter has no effect on %s: use %s to limit senders", addr, p.name("allow_from")))
+	}
+}
+
+// checkSharedPorts refuses tracks whose packets could not be told apart.
+func (p *planner) checkSharedPorts(taken []*candidate) error {
+	for i, c := range taken {
+		for _, other := range taken[:i] {
+			shared := slices.IndexFunc(c.Payloads, func(payload Payload) bool { return other.hasType(payload.Type) })
+			if c.Addr == other.Addr && shared >= 0 {
+				return citeSDP(p.settings.Origin, c.media.Position.Errorf(
+					"tracks %d and %d have the same port and payload type %d: give each its own, or choose one with %s",
+					other.Number, c.Number, c.Payloads[shared].Type, p.name("track")))
+			}
+		}
+	}
+	return nil
+}
+
+func (p *planner) assignRTCP(taken []*candidate) error {
+	settings := &p.settings.RTCP
+	var to netip.AddrPort
+	if settings.To != "" && !settings.Disabled && p.mode == Receive {
+		var err error
+		if to, err = resolve(settings.To); err != nil {
+			return p.errorf("rtcp.to", "%w", err)
+		}
+	}
+	if settings.Disabled && cmp.Or(isOn(settings.NACK), isOn(settings.PLI), isOn(settings.FIR), isOn(settings.XR), settings.To != "") {
+		p.warnf("rtcp.enabled", "RTCP is off, so no report or request is sent, whatever else is set")
+	}
+	for i, c := range taken {
+		if addr := c.Addr.Addr(); to.IsValid() && addr != netip.IPv6Unspecified() && addr.Is4() != to.Addr().Is4() {
+			return p.errorf("rtcp.to", "%s cannot be reached from %s: use IPv4 for both, or IPv6 for both", to, c.Addr)
+		}
+		c.RTCP = c.feedback(settings)
+		c.RTCP.To, c.RTCP.Port = to, p.rtcpPort(c, taken[:i], taken)
+	}
+	return nil
+}
+
+// rtcpPort is the next port, unless the SDP or the user says otherwise, or
+// another track is on it. The RTP port takes RTCP in any case.
+func (p *planner) rtcpPort(c *candidate, before, taken []*candidate) uint16 {
+	if i := slices.IndexFunc(before, func(other *candidate) bool { return other.Addr == c.Addr }); i >= 0 {
+		return before[i].RTCP.Port
+	}
+	own := c.Addr.Port()
+	if choose(p.settings.RTCP.Mux, c.media.RTCP.Mux) || own == 0 || own == math.MaxUint16 {
+		return own
+	}
+	port := own + 1
+	if declared := c.media.RTCP.Port; declared != 0 && own == c.media.Port {
+		port = declared
+	} else if declared != 0 && declared == c.media.Port {
+		port = own
+	}
+	for _, other := range taken {
+		if other.Addr != c.Addr && overlap(other.Addr.Addr(), c.Addr.Addr()) && (other.Addr.Port() == port || other.RTCP.Port == port) {
+			p.warn(c.media.Position.Errorf("track %d has port %d, so RTCP of track %d is taken on its RTP port: use ports that are two apart",
+				other.Number, port, c.Number))
+			return own
+		}
+	}
+	return port
+}
+
+// feedback joins what the SDP offers for the usable payloads with the user's switches.
+func (c *candidate) feedback(settings *config.RTCP) RTCP {
+	var offer sdp.Feedback
+	for _, format := range c.media.Formats {
+		if c.hasType(format.Type) {
+			offer = offer.Or(format.Feedback)
+		}
+	}
+	r := RTCP{
+		Bandwidth: c.media.Bandwidth, ReducedSize: c.media.RTCP.ReducedSize,
+		NACK: choose(settings.NACK, offer.NACK), PLI: choose(settings.PLI, offer.PLI),
+		FIR: choose(settings.FIR, offer.FIR), XR: choose(settings.XR, c.media.RTCP.XR),
+	}
+	wanted := !c.media.RTCP.NoReports || settings.To != "" || r.NACK || r.PLI || r.FIR || r.XR
+	if r.Send = wanted && !settings.Disabled; !r.Send {
+		return RTCP{Bandwidth: r.Bandwidth}
+	}
+	return r
+}
+
+func isOn(setting *bool) bool { return choose(setting, false) }
+
+func choose(setting *bool, offered bool) bool {
+	if setting != nil {
+		return *setting
+	}
+	return offered
+}
+
+// resolve reads HOST:PORT. Of a name's addresses it takes the lowest, so IPv4
+// comes first and a reload does not see a change in their order.
+func resolve(address string) (netip.AddrPort, error) {
+	host, port, err := config.SplitAddress(address)
+	if err != nil {
+		return netip.AddrPort{}, err
+	}
+	if addr, err := netip.ParseAddr(cmp.Or(host, "::")); err == nil {
+		return netip.AddrPortFrom(addr.Unmap(), port), nil
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), lookupTimeout)
+	defer cancel()
+	addrs, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
+	if err != nil {
+		return netip.AddrPort{}, fmt.Errorf("cannot find the host %s (%w): correct it, or use a numeric address", textfile.Quote(host), err)
+	}
+	for i, addr := range addrs {
+		addrs[i] = addr.Unmap()
+	}
+	return netip.AddrPortFrom(slices.MinFunc(addrs, netip.Addr.Compare), port), nil
+}
+
+// isLocal reports whether a socket can be bound to a unicast address.
+func isLocal(addr netip.Addr) bool {
+	switch {
+	case addr.IsLoopback():
+		return true
+	case addr.IsUnspecified(), addr.Is6() && addr.IsLinkLocalUnicast() && addr.Zone() == "":
+		return false
+	}
+	local, _ := net.InterfaceAddrs() // without the list, all addresses are the safe choice
+	return slices.ContainsFunc(local, func(a net.Addr) bool {
+		network, ok := a.(*net.IPNet)
+		return ok && network.IP.Equal(addr.AsSlice())
+	})
+}
