@@ -1,32 +1,47 @@
-// Package h263 reassembles H.263 video (RFC 2190).
+// Package h263 reassembles H.263 video in the payload format of RFC 2190, which
+// has the static payload type 34. Modes A, B and C may be mixed.
+//
+// A picture that lost packets resumes at its next start code. One that lost its
+// header is emitted empty.
 package h263
 
 import (
-	"errors"
 	"time"
 
 	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/reassembly/internal/h263core"
 )
 
 // Reassembler implements [reassembly.Reassembler].
-type Reassembler struct{ format *reassembly.Format }
+type Reassembler struct {
+	stream    *h263core.Stream
+	assembler *h263core.Assembler
+}
 
-// New returns a reassembler.
+// New returns a reassembler of H.263 video. It needs no fmtp parameter.
 func New(config reassembly.Config) (*Reassembler, error) {
-	return &Reassembler{&reassembly.Format{Kind: reassembly.Video, Codec: reassembly.H263, ClockRate: config.ClockRate}}, nil
+	stream := h263core.NewStream(config)
+	return &Reassembler{stream, h263core.NewAssembler(stream, reassembly.MaxFrameSize, config.Emit)}, nil
 }
 
 // Push implements [reassembly.Reassembler].
-func (*Reassembler) Push(reassembly.Packet) error { return errors.ErrUnsupported }
+func (r *Reassembler) Push(packet reassembly.Packet) error {
+	fragment, err := parsePayload(packet.Payload)
+	if err != nil {
+		r.assembler.Skip(packet.Lost + 1)
+		return err
+	}
+	return r.assembler.Push(&packet, &fragment)
+}
 
 // Deadline implements [reassembly.Reassembler].
-func (*Reassembler) Deadline() time.Time { return time.Time{} }
+func (r *Reassembler) Deadline() time.Time { return r.assembler.Deadline() }
 
 // Advance implements [reassembly.Reassembler].
-func (*Reassembler) Advance(time.Time) {}
+func (r *Reassembler) Advance(now time.Time) { r.assembler.Advance(now) }
 
 // Flush implements [reassembly.Reassembler].
-func (*Reassembler) Flush() {}
+func (r *Reassembler) Flush() { r.assembler.Flush() }
 
 // Format implements [reassembly.Reassembler].
-func (r *Reassembler) Format() *reassembly.Format { return r.format }
+func (r *Reassembler) Format() *reassembly.Format { return r.stream.Format() }

@@ -1,48 +1,134 @@
-// Package h263plus reassembles H.263+ video (RFC 4629).
+// Package h263plus reassembles H.263+ video: the payload formats H263-1998 and
+// H263-2000 of RFC 4629, and of RFC 2429 before it.
+//
+// A picture that lost packets resumes at its next start code. One that lost its
+// header is rebuilt from a redundant copy, or else emitted empty.
+//
+// With Video Redundancy Coding (VRC), the pictures of a damaged thread are
+// emitted as withheld until the next sync picture, and only the best copy of
+// each sync picture is emitted at all.
 package h263plus
 
 import (
-	"errors"
+	"fmt"
 	"time"
 
 	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/reassembly/internal/h263core"
 )
-
-// Reassembler implements [reassembly.Reassembler].
-type Reassembler struct{ format *reassembly.Format }
-
-// New returns a reassembler.
-func New(config reassembly.Config, _ VRC) (*Reassembler, error) {
-	return &Reassembler{&reassembly.Format{Kind: reassembly.Video, Codec: reassembly.H263, ClockRate: config.ClockRate}}, nil
-}
-
-// Push implements [reassembly.Reassembler].
-func (*Reassembler) Push(reassembly.Packet) error { return errors.ErrUnsupported }
-
-// Deadline implements [reassembly.Reassembler].
-func (*Reassembler) Deadline() time.Time { return time.Time{} }
-
-// Advance implements [reassembly.Reassembler].
-func (*Reassembler) Advance(time.Time) {}
-
-// Flush implements [reassembly.Reassembler].
-func (*Reassembler) Flush() {}
-
-// Format implements [reassembly.Reassembler].
-func (r *Reassembler) Format() *reassembly.Format { return r.format }
 
 // VRC holds the choices for streams with Video Redundancy Coding.
 type VRC struct {
+	// AllSyncCopies emits every sound copy of a sync picture, for an Annex N
+	// decoder to choose from.
 	AllSyncCopies bool
-	Threads       int
+	// Threads keeps only the threads numbered below it, or all if it is 0.
+	Threads int
 }
 
-// Thread is the state of one VRC thread.
+// A Thread is the state of one VRC thread.
 type Thread struct {
-	ID                                                              int
-	Healthy                                                         bool
-	PacketsReceived, PacketsLost, PicturesWritten, PicturesWithheld int64
+	ID int
+	// Healthy says that no loss has hit the thread since it last restarted.
+	Healthy bool
+	// PacketsLost is the least that the thread's 4-bit packet counter allows.
+	PacketsReceived, PacketsLost int64
+	// Spare copies of sync pictures count as neither written nor withheld.
+	PicturesWritten, PicturesWithheld int64
 }
 
-// Threads describes each VRC thread seen.
-func (*Reassembler) Threads() []Thread { return nil }
+// Reassembler implements [reassembly.Reassembler].
+type Reassembler struct {
+	emit    func(*reassembly.Frame)
+	choices VRC
+	stream  *h263core.Stream
+	plain   *h263core.Assembler
+
+	threads  *threads // nil until a packet has a VRC header
+	threaded bool     // the present source has sent one
+}
+
+// New returns a reassembler of H.263+ video. It needs no fmtp parameter, since
+// those of RFC 4629 §8 only state what a receiver can decode.
+func New(config reassembly.Config, vrc VRC) (*Reassembler, error) {
+	if vrc.Threads < 0 || vrc.Threads > maxThreads {
+		return nil, fmt.Errorf("cannot keep %d VRC threads: give 1 to %d, or 0 for all", vrc.Threads, maxThreads)
+	}
+	stream := h263core.NewStream(config)
+	return &Reassembler{
+		emit: config.Emit, choices: vrc, stream: stream,
+		plain: h263core.NewAssembler(stream, reassembly.MaxFrameSize, config.Emit),
+	}, nil
+}
+
+// Push implements [reassembly.Reassembler].
+func (r *Reassembler) Push(packet reassembly.Packet) error {
+	var p payload
+	if err := p.parse(packet.Payload, &r.stream.Quirks); err != nil {
+		r.mode().Skip(packet.Lost + 1)
+		return err
+	}
+	if p.hasVRC && !r.threaded {
+		r.startThreads(packet.Lost > 0)
+	}
+	if r.threaded {
+		return r.threads.push(packet, &p)
+	}
+	return r.plain.Push(&packet, &p.Fragment)
+}
+
+func (r *Reassembler) startThreads(afterLoss bool) {
+	r.plain.Close(afterLoss)
+	r.plain.Flush()
+	if r.threads == nil {
+		r.threads = newThreads(r.stream, r.choices, r.emit)
+	}
+	r.threads.restart()
+	r.threaded = true
+}
+
+// A mode is what reassembly with and without VRC have in common.
+type mode interface {
+	Skip(packets int)
+	Deadline() time.Time
+	Advance(now time.Time)
+	Flush()
+}
+
+func (r *Reassembler) mode() mode {
+	if r.threaded {
+		return r.threads
+	}
+	return r.plain
+}
+
+// Deadline implements [reassembly.Reassembler].
+func (r *Reassembler) Deadline() time.Time { return r.mode().Deadline() }
+
+// Advance implements [reassembly.Reassembler].
+func (r *Reassembler) Advance(now time.Time) { r.mode().Advance(now) }
+
+// Flush implements [reassembly.Reassembler].
+func (r *Reassembler) Flush() {
+	r.mode().Flush()
+	r.threaded = false
+}
+
+// Format implements [reassembly.Reassembler].
+func (r *Reassembler) Format() *reassembly.Format { return r.stream.Format() }
+
+// Threads describes each VRC thread that has sent a packet, in order of ID. It
+// is nil for a stream without VRC.
+func (r *Reassembler) Threads() []Thread {
+	if r.threads == nil {
+		return nil
+	}
+	var seen []Thread
+	for _, t := range r.threads.all {
+		if t.PacketsReceived > 0 {
+			t.Healthy = t.health != broken && !t.missedPicture
+			seen = append(seen, t.Thread)
+		}
+	}
+	return seen
+}

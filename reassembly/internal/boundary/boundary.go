@@ -1,0 +1,135 @@
+// Package boundary finds where pictures begin and end in a run of packets, and
+// which pictures a loss hit. It serves the payload formats in which a packet
+// holds part of one picture and tells whether it is the first.
+package boundary
+
+import (
+	"time"
+
+	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/reassembly/internal/quirk"
+)
+
+const (
+	// unmarkedWait ends a picture from a sender that does not mark ends.
+	unmarkedWait = 100 * time.Millisecond
+	// markerWait ends a picture whose marker is overdue. Haste gains nothing
+	// then, and a 64 kbit/s videophone leaves 190 ms between full packets.
+	markerWait = time.Second
+)
+
+// A habit is what is known of the sender's use of the marker bit.
+type habit int
+
+const (
+	unknown    habit = iota // no picture has ended yet
+	unmarked                // no picture has ended on a marker
+	marked                  // markers end pictures
+	misleading              // a marker came in the middle of a picture
+)
+
+// A Tracker follows one run of pictures. Call Begin for each packet, store its
+// data, then call Finish.
+type Tracker struct {
+	// End is called as each picture ends, with its times and loss flags set. It
+	// may change the frame, which stays as it leaves it until the next Begin.
+	End    func(*reassembly.Frame)
+	Quirks *quirk.Log
+
+	frame       reassembly.Frame
+	open        bool
+	justMarked  bool // the last packet ended a picture with its marker
+	skipped     int  // packets missing since the last Begin
+	habit       habit
+	lastArrival time.Time
+}
+
+// Skip accounts for packets that are lost or unusable.
+func (t *Tracker) Skip(packets int) { t.skipped += packets }
+
+// Continues reports whether a picture with this timestamp is unfinished.
+func (t *Tracker) Continues(timestamp int64) bool {
+	return t.open && timestamp == t.frame.PTS
+}
+
+// AwaitsMarker reports whether a picture is certain to have more packets.
+func (t *Tracker) AwaitsMarker() bool { return t.open && t.habit == marked }
+
+// Begin places a packet, first ending the picture before it if it is of a new
+// one. It reports whether data of its own picture is missing just before it.
+func (t *Tracker) Begin(packet *reassembly.Packet, first bool) (gap bool) {
+	lost := t.skipped + packet.Lost
+	t.skipped, t.lastArrival = 0, packet.Arrival
+	if !first && t.Continues(packet.Timestamp) {
+		t.frame.Damaged = t.frame.Damaged || lost > 0
+		return lost > 0
+	}
+	if !first && lost == 0 && t.justMarked && packet.Timestamp == t.frame.PTS {
+		t.Quirks.Note("the sender sets the marker bit in the middle of pictures; it is ignored from here on")
+		t.habit = misleading
+	}
+
+	// Lost packets beyond the last picture's end and this one's start may have
+	// been whole pictures.
+	explained := 0
+	if t.AwaitsMarker() {
+		explained++
+	}
+	if !first {
+		explained++
+	}
+	t.Close(lost > 0)
+	t.frame = reassembly.Frame{PTS: packet.Timestamp, Arrival: packet.Arrival, Damaged: !first, AfterLoss: lost > explained}
+	t.open, t.justMarked = true, false
+	return !first
+}
+
+// Finish ends the picture if the packet's marker says so.
+func (t *Tracker) Finish(packet *reassembly.Packet) {
+	if packet.Marker && t.habit != misleading {
+		t.habit, t.justMarked = marked, true
+		t.Close(false)
+	}
+}
+
+// Close ends the unfinished picture, if any. It is damaged if its last packets
+// may have been lost.
+func (t *Tracker) Close(endLost bool) {
+	if !t.open {
+		return
+	}
+	t.open = false
+	if t.habit == unknown {
+		t.habit = unmarked
+	}
+	t.frame.Damaged = t.frame.Damaged || endLost
+	t.End(&t.frame)
+}
+
+// Deadline returns when to [Tracker.Abandon] the unfinished picture, or zero.
+func (t *Tracker) Deadline() time.Time {
+	switch {
+	case !t.open:
+		return time.Time{}
+	case t.habit == unknown || t.habit == marked:
+		return t.lastArrival.Add(markerWait)
+	default:
+		return t.lastArrival.Add(unmarkedWait)
+	}
+}
+
+// Advance abandons the unfinished picture once its deadline has come.
+func (t *Tracker) Advance(now time.Time) {
+	if !now.Before(t.Deadline()) {
+		t.Abandon()
+	}
+}
+
+// Abandon ends the unfinished picture when no next packet tells its fate.
+func (t *Tracker) Abandon() { t.Close(t.AwaitsMarker() || t.skipped > 0) }
+
+// Flush abandons the unfinished picture and forgets the sender.
+func (t *Tracker) Flush() {
+	t.Abandon()
+	*t = Tracker{End: t.End, Quirks: t.Quirks}
+}
