@@ -139,20 +139,17 @@ func (s *Selector) alone() bool { return !s.following && len(s.probation) == 1 }
 // Advance follows a waiting source once the active one has gone.
 func (s *Selector) Advance(now time.Time) {
 	if clock.Due(s.Deadline(), now) {
-		s.settle(now)
+		s.Flush(now)
 	}
 }
 
-// Flush settles the backlog without waiting. A source that only began when the
-// active one had stopped is followed; one that overlapped it is not.
+// Flush settles the backlog without waiting.
 func (s *Selector) Flush(now time.Time) {
-	if s.heir >= 0 && s.following && s.backlog.packets[s.heir].SSRC == s.rival {
+	// A second sender that stops along with the active one is no successor.
+	if s.heir >= 0 && s.following && s.backlog.packets[s.heir].SSRC == s.rival &&
+		s.backlog.packets[len(s.backlog.packets)-1].Arrival.Sub(s.heard) < Silence/2 {
 		s.heir = -1
 	}
-	s.settle(now)
-}
-
-func (s *Selector) settle(now time.Time) {
 	for i := 0; s.heir < 0 && s.alone() && i < len(s.backlog.packets); i++ {
 		if _, ok := s.probation[s.backlog.packets[i].SSRC]; ok {
 			s.heir = i

@@ -1,0 +1,31 @@
+// Package feedback decides when to ask a sender for lost packets and for
+// keyframes (RFC 4585, RFC 5104), and how much asking it can afford.
+package feedback
+
+const (
+	// budgetShare is how many bytes must come in for one to go out.
+	budgetShare = 10
+	// maxSavings bounds a burst of feedback, in bytes.
+	maxSavings = 8 << 10
+	// overdraft lets the first few requests of a thin stream go, in bytes.
+	overdraft = 400
+	// headerOverhead is the UDP and IPv4 headers of a datagram.
+	headerOverhead = 28
+)
+
+// A Budget keeps feedback to a share of the traffic that it answers, so that
+// forged packets cannot make an amplifier of it. The zero value is ready.
+type Budget struct {
+	balance int // in bytes received
+}
+
+// Earn notes a datagram from the active source.
+func (b *Budget) Earn(size int) {
+	b.balance = min(b.balance+size+headerOverhead, maxSavings*budgetShare)
+}
+
+// Spend notes a datagram of feedback.
+func (b *Budget) Spend(size int) { b.balance -= (size + headerOverhead) * budgetShare }
+
+// Open reports whether another datagram may go.
+func (b *Budget) Open() bool { return b.balance > -overdraft*budgetShare }

@@ -1,0 +1,58 @@
+package timeline
+
+import (
+	"time"
+
+	"github.com/rxd/rxd/reassembly"
+)
+
+const (
+	// MaxSilence is the most that one hole is filled with.
+	MaxSilence = 5 * time.Minute
+	// minSilence leaves the rounding in senders' timestamps alone. What is not
+	// filled counts toward the next hole.
+	minSilence = 2500 * time.Microsecond
+	// maxSurplus bounds how much audio that overlapped counts against later holes.
+	maxSurplus = 100 * time.Millisecond
+)
+
+// silence fills the holes in formats that have no timestamps once written.
+type silence struct {
+	filler reassembly.Filler
+	begun  bool
+	end    int64 // where the audio so far would end, played back to back
+}
+
+func (t *Track) fillSilence(next *reassembly.Frame) {
+	s, pts := &t.silence, next.PTS+t.offset
+	if s.filler == nil || len(next.Data) == 0 {
+		return
+	}
+	if !s.begun {
+		s.begun, s.end = true, pts
+	}
+	if pts-s.end >= t.ticks(minSilence) {
+		limit := s.end + t.ticks(MaxSilence)
+		t.emitSilence(next, min(pts, limit))
+		if pts > limit {
+			s.end = pts
+			t.listener.Rebased(t.duration(pts - limit))
+		}
+	}
+	s.end = min(s.end, pts+t.ticks(maxSurplus)) + next.Duration
+}
+
+func (t *Track) emitSilence(next *reassembly.Frame, until int64) {
+	s := &t.silence
+	for {
+		data, duration := s.filler.Silence(until - s.end)
+		if duration <= 0 {
+			return
+		}
+		t.placed = reassembly.Frame{
+			Format: next.Format, Data: data, PTS: s.end, Duration: duration, Arrival: next.Arrival, Keyframe: true,
+		}
+		s.end += duration
+		t.listener.Placed(&t.placed, true)
+	}
+}
