@@ -1,0 +1,146 @@
+package sink
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink/internal/framing"
+	"github.com/rxd/rxd/sink/internal/pattern"
+)
+
+// A Track is one of the media that an output takes.
+type Track struct {
+	// Number fills {track} in a path.
+	Number int
+	// Kind and Codec are empty if the codec is yet to be recognised.
+	Kind  reassembly.Kind
+	Codec reassembly.Codec
+	// Format is what is known before any frame has come, or nil.
+	Format *reassembly.Format
+}
+
+// Existing says what to do if the file to be written exists at the start.
+// Segments and later files always take a free name.
+type Existing int
+
+// The ways to treat an existing file.
+const (
+	// Refuse makes it an error.
+	Refuse Existing = iota
+	// Overwrite replaces the file, once there is something to write.
+	Overwrite
+	// NextFreeName leaves it, and adds a number to the new file's name.
+	NextFreeName
+)
+
+// Config describes one output. It needs tracks, and either Path or Exec.
+type Config struct {
+	// Name fills {name} in a path.
+	Name string
+	// Path is a file, a FIFO, a device, or "-" for stdout. It may hold {name},
+	// {track}, {time}, {ssrc}, {n} and {ext}.
+	Path string
+	// Exec is a program and its arguments. It is fed on its stdin.
+	Exec []string
+	// Format is es, raw, mkv or ts. If empty, the path's extension decides.
+	Format string
+	Tracks []Track
+
+	// Segment starts a new file at the first keyframe in each period of this
+	// length, on the clock of [reassembly.Frame.Arrival].
+	Segment time.Duration
+	// SegmentSize starts a new file at the first keyframe past this many bytes.
+	SegmentSize int64
+	// Keep deletes the segments that were last written this long ago.
+	Keep time.Duration
+	// KeepSize deletes the oldest segments while all total more bytes than this.
+	KeepSize int64
+	// OnSegment is a program to run for each finished segment. The file's path
+	// replaces {path} in its arguments, or else is added as the last one.
+	OnSegment []string
+
+	Existing Existing
+	// Block makes Write wait for a slow or absent reader rather than drop
+	// frames, and makes every error final.
+	Block bool
+	// Logger may be nil.
+	Logger *zap.Logger
+}
+
+// Check returns the name of the output's format, or an error that says what
+// to change. It neither reads nor writes any file.
+func (c Config) Check() (format string, err error) {
+	if err := c.checkSettings(); err != nil {
+		return "", err
+	}
+	if c.Path != "" {
+		if _, err := c.pattern(); err != nil {
+			return "", err
+		}
+	}
+	if format, err = framing.Choose(c.Format, c.Path); err != nil {
+		return "", err
+	}
+	codecs := make([]reassembly.Codec, len(c.Tracks))
+	for i, track := range c.Tracks {
+		codecs[i] = track.Codec
+	}
+	if err := framing.Check(format, codecs); err != nil {
+		return "", err
+	}
+	return format, nil
+}
+
+func (c Config) checkSettings() error {
+	switch {
+	case c.Path == "" && len(c.Exec) == 0:
+		return errors.New("the output leads nowhere: give it a path or exec")
+	case c.Path != "" && len(c.Exec) > 0:
+		return errors.New("the output has both path and exec: make two outputs of it")
+	case len(c.Exec) > 0 && c.Exec[0] == "", len(c.OnSegment) > 0 && c.OnSegment[0] == "":
+		return errors.New("a command starts with an empty word: put the program's name first")
+	case len(c.Tracks) == 0:
+		return errors.New("the output takes no track: check --track")
+	case c.Segment < 0 || c.SegmentSize < 0 || c.Keep < 0 || c.KeepSize < 0:
+		return errors.New("segment, segment_size, keep and keep_size cannot be negative: leave one out to turn it off")
+	case c.segmented() && (c.Path == "" || isStdout(c.Path)):
+		return errors.New("only files can be cut into segments: give a path such as rec/{time}.mkv, or leave out segment and segment_size")
+	case !c.segmented() && (c.Keep > 0 || c.KeepSize > 0 || len(c.OnSegment) > 0):
+		return errors.New("keep, keep_size and on_segment act on finished segments: add segment or segment_size")
+	case c.KeepSize > 0 && c.KeepSize < c.SegmentSize:
+		return errors.New("keep_size cannot hold one segment: make it larger than segment_size")
+	}
+	return nil
+}
+
+func (c Config) segmented() bool { return c.Segment > 0 || c.SegmentSize > 0 }
+
+func (c Config) pattern() (*pattern.Pattern, error) {
+	numbers := make([]string, len(c.Tracks))
+	for i, track := range c.Tracks {
+		numbers[i] = strconv.Itoa(track.Number)
+	}
+	return pattern.Parse(c.Path, cmp.Or(c.Name, "stream"), strings.Join(numbers, "+"), c.segmented())
+}
+
+// label names the output in logs and errors.
+func (c Config) label() string {
+	switch {
+	case len(c.Exec) > 0:
+		return c.Exec[0]
+	case isStdout(c.Path):
+		return "stdout"
+	}
+	return c.Path
+}
+
+func isStdout(path string) bool {
+	return slices.Contains([]string{"-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"}, path)
+}

@@ -1,0 +1,152 @@
+package sink
+
+import (
+	"bufio"
+	"cmp"
+	"io"
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink/internal/framing"
+)
+
+// A container is one file, or one reader's stream, from its header to its end.
+type container struct {
+	framer framing.Framer
+	buffer buffer
+	queue  *queue
+	// waiting says, by track, that the next frame must be a keyframe.
+	waiting []bool
+
+	receipts []receipt // in order, for the frames that are not known to be out
+	settled  int64     // how many bytes the queue has been told of
+}
+
+// A receipt stands for a frame that the framer has taken.
+type receipt struct {
+	track int
+	// end is the size of the container with this frame in it.
+	end int64
+}
+
+// held is the end of a frame for which the framer has written nothing yet.
+const held = math.MaxInt64
+
+func newContainer(format string, target io.Writer, formats []*reassembly.Format, q *queue) (c *container, err error) {
+	c = &container{buffer: buffer{target: counter{Writer: target}}, queue: q, waiting: slices.Repeat([]bool{true}, len(formats))}
+	var w io.Writer = &c.buffer
+	if file, ok := target.(io.WriterAt); ok {
+		w = patchable{&c.buffer, file}
+	}
+	c.framer, err = framing.New(format, w, slices.Clone(formats))
+	return c, err
+}
+
+func (c *container) write(e *entry) error {
+	before := c.buffer.size
+	if err := c.framer.Write(e.track, &e.Frame); err != nil {
+		return err
+	}
+	c.waiting[e.track] = false
+	c.receipts = append(c.receipts, receipt{track: e.track, end: held})
+	if c.buffer.size > before {
+		c.stamp()
+	}
+	return nil
+}
+
+// stamp takes the frames that the framer held to end with what it last wrote.
+func (c *container) stamp() {
+	for i := len(c.receipts) - 1; i >= 0 && c.receipts[i].end == held; i-- {
+		c.receipts[i].end = c.buffer.size
+	}
+}
+
+// flush writes out the buffer, and credits the frames that have got out whole.
+func (c *container) flush() error {
+	err := c.buffer.flush()
+	written := c.buffer.target.written
+	out := 0
+	for out < len(c.receipts) && c.receipts[out].end <= written {
+		out++
+	}
+	c.queue.settle(c.receipts[:out], written-c.settled, err == nil)
+	c.receipts, c.settled = slices.Delete(c.receipts, 0, out), written
+	return err
+}
+
+// drain is flush, with the frames that the framer holds too.
+func (c *container) drain() error { return c.flushAfter(c.framer.Flush()) }
+
+// end completes the container.
+func (c *container) end() error { return c.flushAfter(c.framer.Close()) }
+
+func (c *container) flushAfter(err error) error {
+	if err == nil {
+		c.stamp()
+	}
+	return cmp.Or(err, c.flush())
+}
+
+// bufferSize makes one write of a batch.
+const bufferSize = batchSize
+
+// buffers is shared, as an output needs one only while it writes a batch.
+var buffers = sync.Pool{New: func() any { return bufio.NewWriterSize(nil, bufferSize) }}
+
+// A buffer gathers a framer's small writes. Its first error is final.
+type buffer struct {
+	target   counter
+	borrowed *bufio.Writer
+	size     int64 // of all that it has taken
+	err      error
+}
+
+func (b *buffer) Write(p []byte) (n int, err error) {
+	if b.err != nil {
+		return 0, b.err
+	}
+	if b.borrowed == nil {
+		b.borrowed = buffers.Get().(*bufio.Writer)
+		b.borrowed.Reset(&b.target)
+	}
+	n, b.err = b.borrowed.Write(p)
+	b.size += int64(n)
+	return n, b.err
+}
+
+func (b *buffer) flush() error {
+	if b.borrowed != nil {
+		b.err = b.borrowed.Flush()
+		b.borrowed.Reset(nil)
+		buffers.Put(b.borrowed)
+		b.borrowed = nil
+	}
+	return b.err
+}
+
+// A patchable is the buffer of a regular file, whose header a framer may amend.
+type patchable struct {
+	*buffer
+	file io.WriterAt
+}
+
+func (p patchable) WriteAt(data []byte, offset int64) (int, error) {
+	if err := p.flush(); err != nil {
+		return 0, err
+	}
+	return p.file.WriteAt(data, offset)
+}
+
+type counter struct {
+	io.Writer
+	written int64
+}
+
+func (c *counter) Write(p []byte) (int, error) {
+	n, err := c.Writer.Write(p)
+	c.written += int64(n)
+	return n, err
+}

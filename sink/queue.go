@@ -1,0 +1,230 @@
+package sink
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/reassembly"
+)
+
+// A queue that is under its ceiling takes one more frame, of whatever size.
+const (
+	// fileCeiling rides out a pause of the disk, in bytes.
+	fileCeiling = 64 << 20
+	// liveCeiling is how many bytes a reader may fall behind.
+	liveCeiling = 8 << 20
+	// batchSize is how many bytes wake the writer of a file ahead of its tick.
+	batchSize = 256 << 10
+	// warnInterval is the least time between two warnings of an overflow.
+	warnInterval = time.Minute
+)
+
+// A queue carries frames to the writer, and decides which ones it cannot take.
+// Its lock guards all that an output's caller and its writer share.
+type queue struct {
+	ceiling int64
+	wakeAt  int64 // how many new bytes wake the writer
+	block   bool
+	logger  *zap.Logger
+	wake    chan struct{}
+	bytes   atomic.Int64 // the cost of the entries that are not yet released
+
+	mu         sync.Mutex
+	room       sync.Cond
+	head, tail *entry
+	fresh      int64 // bytes pushed since the writer last took any
+	asleep     bool  // the writer has no tick to come
+	closing    bool
+	gates      []gate
+
+	// refusal is what becomes of every frame, unless it is Queued. It lasts
+	// until retryAt or, if that is zero, until resume.
+	refusal Result
+	retryAt time.Time
+
+	overflowing bool
+	warnedAt    time.Time
+	ledger
+}
+
+func newQueue(config Config, live bool) *queue {
+	q := &queue{
+		ceiling: fileCeiling, wakeAt: batchSize, block: config.Block, logger: config.Logger,
+		wake: make(chan struct{}, 1), asleep: true, gates: make([]gate, len(config.Tracks)),
+		ledger: ledger{tracks: make([]trackLedger, len(config.Tracks))},
+	}
+	q.room.L = &q.mu
+	if live {
+		q.wakeAt = 0
+	}
+	if live || config.Block {
+		q.ceiling = liveCeiling
+	}
+	for i := range q.gates {
+		q.gates[i].close(Skipped)
+	}
+	return q
+}
+
+func (q *queue) push(track int, ssrc uint32, frame *reassembly.Frame) Result {
+	q.mu.Lock()
+	result := q.admit(track, frame)
+	warn := false
+	switch result {
+	case Queued:
+		q.append(newEntry(track, ssrc, frame))
+	case Dropped:
+		q.dropped++
+		warn = q.overflowing && time.Since(q.warnedAt) > warnInterval
+		if warn {
+			q.warnedAt = time.Now()
+		}
+	}
+	wake := result == Queued && (q.asleep || q.fresh >= q.wakeAt)
+	q.mu.Unlock()
+
+	if wake {
+		q.signal()
+	}
+	if warn {
+		q.logger.Warn("the output is too slow: dropping frames up to a keyframe", zap.Int64("queue_limit_bytes", q.ceiling))
+	}
+	return result
+}
+
+func (q *queue) admit(track int, frame *reassembly.Frame) Result {
+	for q.block && q.bytes.Load() >= q.ceiling && !q.closing {
+		q.room.Wait()
+	}
+	gate := &q.gates[track]
+	switch {
+	case q.refusing():
+		return q.refusal
+	case q.closing:
+		return Skipped
+	case !q.block && q.full():
+		gate.close(Dropped)
+		return Dropped
+	case !gate.admit(frame):
+		return gate.refusal
+	}
+	return Queued
+}
+
+func (q *queue) refusing() bool {
+	if q.refusal != Queued && !q.retryAt.IsZero() && !q.closing && !time.Now().Before(q.retryAt) {
+		q.refusal = Queued
+	}
+	return q.refusal != Queued
+}
+
+// full stays true until half of the queue has drained, so that a slow reader
+// gets runs of frames rather than lone keyframes.
+func (q *queue) full() bool {
+	bytes := q.bytes.Load()
+	q.overflowing = bytes >= q.ceiling || q.overflowing && bytes > q.ceiling/2
+	return q.overflowing
+}
+
+func (q *queue) append(e *entry) {
+	if q.head == nil {
+		q.head = e
+	} else {
+		q.tail.next = e
+	}
+	q.tail = e
+	q.fresh += e.cost()
+	q.bytes.Add(e.cost())
+	q.tracks[e.track].unwritten++
+	if e.Keyframe {
+		q.tracks[e.track].stranded = false
+	}
+}
+
+func (q *queue) signal() {
+	select {
+	case q.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (q *queue) needsKeyframe(track int) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return (q.gates[track].shut || q.tracks[track].stranded) && !q.closing && !q.refusing() && !q.full()
+}
+
+// take hands the writer all waiting entries, each of which it must release. If
+// there are none, the next frame wakes it.
+func (q *queue) take(now time.Time) (first *entry, closing bool) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	first, q.head, q.tail, q.fresh = q.head, nil, nil, 0
+	q.asleep, q.takenAt = first == nil, now
+	return first, q.closing
+}
+
+// release frees an entry and returns the next.
+func (q *queue) release(e *entry) *entry {
+	next := e.next
+	q.bytes.Add(-e.cost())
+	e.free()
+	return next
+}
+
+// suspend gives up on every frame that is not out yet, and refuses new ones
+// until retryAt or, if that is zero, until resume. An error makes it a failure.
+func (q *queue) suspend(refusal Result, err error, retryAt time.Time) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.discard()
+	q.refusal, q.retryAt, q.writing = refusal, retryAt, false
+	for i := range q.gates {
+		q.gates[i].close(refusal)
+	}
+	q.recordFailure(err)
+}
+
+func (q *queue) discard() {
+	for q.head != nil {
+		q.head = q.release(q.head)
+	}
+	q.tail, q.fresh, q.asleep = nil, 0, true
+	q.loseAll()
+	q.room.Broadcast()
+}
+
+func (q *queue) lacksReader() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.refusal != Queued && q.retryAt.IsZero() && !q.closing
+}
+
+func (q *queue) resume() {
+	q.mu.Lock()
+	q.refusal = Queued
+	q.mu.Unlock()
+	q.signal()
+}
+
+// close takes no more frames, and tells the writer to finish.
+func (q *queue) close() {
+	q.mu.Lock()
+	q.closing = true
+	q.room.Broadcast()
+	q.mu.Unlock()
+	q.signal()
+}
+
+// seal fixes the counters for good, whatever a stuck writer may yet do, and
+// returns the cause of the failed state.
+func (q *queue) seal() error {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.discard()
+	q.sealed = true
+	return q.err
+}

@@ -1,0 +1,193 @@
+package sink
+
+import (
+	"cmp"
+	"errors"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink/internal/framing"
+)
+
+const (
+	// idleTime is how long after the last frame a framer gives up what it holds.
+	idleTime = 500 * time.Millisecond
+	// maxChanges is how many containers changes of format may begin within
+	// changeWindow, so that no sender can make a file or a process a packet.
+	maxChanges   = 20
+	changeWindow = 10 * time.Second
+)
+
+// A recorder puts each frame in a container, and begins a new one where a
+// segment ends or a format changes.
+type recorder struct {
+	Config
+	queue   *queue
+	dest    destination
+	formats []*reassembly.Format // the latest of each track
+	cutter  cutter
+
+	current  *container
+	handover handover
+	idleAt   time.Time // zero once the framers have been drained
+
+	changes      int
+	changesSince time.Time
+	warned       map[string]bool
+}
+
+func newRecorder(config Config, q *queue, dest destination) *recorder {
+	r := &recorder{
+		Config: config, queue: q, dest: dest, warned: map[string]bool{},
+		cutter: cutter{period: config.Segment, size: config.SegmentSize, bySource: dest.traits().bySource},
+	}
+	for _, track := range config.Tracks {
+		r.formats = append(r.formats, track.Format)
+	}
+	return r
+}
+
+// write takes one frame. An error is a fault of the destination.
+func (r *recorder) write(e *entry, now time.Time) error {
+	r.formats[e.track], r.idleAt = e.Format, now.Add(idleTime)
+	r.cutter.observe(e)
+	if r.handover.claims(e) {
+		if err := r.put(r.handover.previous, e); !errors.Is(err, framing.ErrNewFile) {
+			return err
+		}
+	}
+	if r.handover.pass(e) {
+		if err := r.endPrevious(); err != nil {
+			return err
+		}
+	}
+	if r.current == nil || r.cutter.due(e, r.current.buffer.size) && !r.handover.awaitsKeyframe(r.formats) {
+		return r.begin(e, now)
+	}
+	err := r.put(r.current, e)
+	if !errors.Is(err, framing.ErrNewFile) {
+		return err
+	}
+	if !e.Keyframe || !r.allowChange(now) {
+		r.passOver(r.current, e)
+		return nil
+	}
+	if r.dest.traits().files {
+		r.Logger.Info("the format has changed: going on in a new file", zap.String("codec", string(e.Format.Codec)))
+	} else {
+		r.warnOnce("the format has changed: the stream starts again with a new header", nil)
+	}
+	return r.begin(e, now)
+}
+
+// put writes a frame to a container, or counts it as lost.
+func (r *recorder) put(c *container, e *entry) error {
+	if c.waiting[e.track] && !e.Keyframe {
+		r.queue.lose(e)
+		return nil
+	}
+	err := c.write(e)
+	if errors.Is(err, framing.ErrUnfit) {
+		r.warnOnce("the format cannot hold some frames, which are left out", err)
+		r.passOver(c, e)
+		return nil
+	}
+	return err
+}
+
+// passOver loses a frame, and with it those that depend on it.
+func (r *recorder) passOver(c *container, e *entry) {
+	c.waiting[e.track] = c.waiting[e.track] || !e.Disposable
+	r.queue.lose(e)
+}
+
+// begin starts a container with a frame.
+func (r *recorder) begin(e *entry, now time.Time) error {
+	if err := r.retire(e, now); err != nil {
+		return err
+	}
+	target, err := r.dest.open(e)
+	if err != nil {
+		return err
+	}
+	c, err := newContainer(r.Format, target, r.formats, r.queue)
+	if err != nil {
+		r.dest.finish(target)
+		return err
+	}
+	r.current = c
+	r.cutter.begin(e)
+	return r.put(c, e)
+}
+
+// retire makes way for a container that is to begin with the given frame.
+func (r *recorder) retire(first *entry, now time.Time) error {
+	if err := r.endPrevious(); err != nil || r.current == nil {
+		return err
+	}
+	r.handover, r.current = newHandover(r.current, first, now), nil
+	if !r.dest.traits().files || r.handover.pass(first) {
+		return r.endPrevious()
+	}
+	// Files are created by their first bytes, and must be so in order.
+	return r.handover.previous.drain()
+}
+
+// flush writes out all that it can, and returns when it next has work without
+// a further frame, or zero for never.
+func (r *recorder) flush(now time.Time) (next time.Time, err error) {
+	flush := (*container).flush
+	if !r.idleAt.IsZero() && !now.Before(r.idleAt) {
+		flush, r.idleAt = (*container).drain, time.Time{}
+	}
+	if previous := r.handover.previous; previous != nil && now.Before(r.handover.deadline) {
+		next, err = r.handover.deadline, flush(previous)
+	} else {
+		err = r.endPrevious()
+	}
+	if r.current != nil {
+		err = cmp.Or(err, flush(r.current))
+	}
+	return cmp.Or(r.idleAt, next), err
+}
+
+// finish ends every container.
+func (r *recorder) finish() error {
+	err := cmp.Or(r.endPrevious(), r.end(r.current))
+	r.current = nil
+	return err
+}
+
+func (r *recorder) endPrevious() error {
+	previous := r.handover.previous
+	r.handover = handover{}
+	return r.end(previous)
+}
+
+func (r *recorder) end(c *container) error {
+	if c == nil {
+		return nil
+	}
+	defer r.dest.finish(c.buffer.target.Writer)
+	return c.end()
+}
+
+func (r *recorder) allowChange(now time.Time) bool {
+	if now.Sub(r.changesSince) > changeWindow {
+		r.changes, r.changesSince = 0, now
+	}
+	if r.changes++; r.changes > maxChanges && !r.Block {
+		r.warnOnce("the format changes too often: frames that need another new header are left out", nil)
+		return false
+	}
+	return true
+}
+
+func (r *recorder) warnOnce(message string, err error) {
+	if !r.warned[message] {
+		r.warned[message] = true
+		r.Logger.Warn(message, zap.Error(err))
+	}
+}

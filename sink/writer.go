@@ -1,0 +1,141 @@
+package sink
+
+import (
+	"context"
+	"time"
+
+	"go.uber.org/zap"
+)
+
+const (
+	// tick is how long frames gather before they go to a file, and so about
+	// what kill -9 costs.
+	tick = 250 * time.Millisecond
+	// The wait after a failure doubles from minBackoff to maxBackoff, and
+	// starts afresh after steadyTime without one.
+	minBackoff = 250 * time.Millisecond
+	maxBackoff = 4 * time.Second
+	steadyTime = 30 * time.Second
+)
+
+// epoch anchors the ticks of all outputs, so that one wake-up serves them all.
+var epoch = time.Now()
+
+// A writer is an output's goroutine: it empties the queue, and deals with faults.
+type writer struct {
+	queue    *queue
+	dest     destination
+	recorder *recorder
+	logger   *zap.Logger
+	block    bool
+
+	backoff  time.Duration
+	failedAt time.Time
+	failure  error // logged, and not recovered from yet
+}
+
+func newWriter(config Config, q *queue, dest destination) *writer {
+	return &writer{queue: q, dest: dest, recorder: newRecorder(config, q, dest), logger: config.Logger, block: config.Block}
+}
+
+// run returns when the output has ended for good. The context ends when Close
+// gives up.
+func (w *writer) run(ctx context.Context) {
+	timer := time.NewTimer(0)
+	timer.Stop()
+	for ended := false; !ended; {
+		var err error
+		select {
+		case <-w.dest.gone():
+			err = errReaderGone
+		case <-w.queue.wake:
+			ended, err = w.step(timer)
+		case <-timer.C:
+			ended, err = w.step(timer)
+		}
+		if err != nil && (!w.recover(ctx, err) || ctx.Err() != nil) {
+			ended = true
+		}
+	}
+	timer.Stop()
+	w.queue.close()
+	if err := w.dest.close(); err != nil && ctx.Err() == nil {
+		w.queue.fail(err)
+	}
+	_ = w.queue.seal() // Close reports the error
+}
+
+// step writes what is waiting, and sets the timer only if there is more to do.
+func (w *writer) step(timer *time.Timer) (closed bool, err error) {
+	now := time.Now()
+	first, closing := w.queue.take(now)
+	for e := first; e != nil; e = w.queue.release(e) {
+		if err == nil {
+			err = w.recorder.write(e, now)
+		}
+	}
+	if err != nil {
+		return closing, err
+	}
+	if closing {
+		return true, w.recorder.finish()
+	}
+	next, err := w.recorder.flush(now)
+	if err != nil {
+		return false, err
+	}
+	if first != nil && !w.dest.traits().live {
+		next = now.Add(tick - now.Sub(epoch)%tick)
+	}
+	if !next.IsZero() {
+		timer.Reset(time.Until(next))
+	}
+	if w.failure != nil && w.queue.stats().Err == nil {
+		w.failure = nil
+		w.logger.Info("writing again")
+	}
+	return false, nil
+}
+
+// recover gives up the containers that a fault has broken, and reports whether
+// the output can go on.
+func (w *writer) recover(ctx context.Context, fault error) bool {
+	_ = w.recorder.finish() // the fault is the first error, and the one to report
+	err := w.dest.reset(fault)
+	if ctx.Err() != nil {
+		return false
+	}
+	comeback := w.dest.traits().comeback
+	switch {
+	case (w.block || comeback == never) && err == nil:
+		w.logger.Debug("the reader has gone")
+		w.queue.suspend(Skipped, nil, time.Time{})
+		return false
+	case w.block || comeback == never:
+		w.queue.suspend(Dropped, err, time.Time{})
+		return false
+	case comeback == withReader:
+		w.logger.Info("the reader has gone: waiting for another", zap.Error(err))
+		w.queue.suspend(Skipped, nil, time.Time{})
+	default:
+		w.retry(err)
+	}
+	return true
+}
+
+// retry lets the first keyframe after a back-off try the destination again.
+func (w *writer) retry(err error) {
+	now := time.Now()
+	if now.Sub(w.failedAt) > steadyTime {
+		w.backoff = 0
+	}
+	w.backoff, w.failedAt = min(max(2*w.backoff, minBackoff), maxBackoff), now
+	w.queue.suspend(Dropped, err, now.Add(w.backoff))
+	switch {
+	case err == nil:
+		w.logger.Warn("the program has ended: it restarts at a keyframe", zap.Duration("after", w.backoff))
+	case w.failure == nil:
+		w.failure = err
+		w.logger.Error("the output has failed: it drops frames, and tries again at keyframes", zap.Error(err))
+	}
+}
