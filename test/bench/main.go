@@ -1,0 +1,121 @@
+//go:build linux
+
+// Bench measures rxd, ffmpeg, GStreamer and a bare receive loop side by side on
+// loopback, and prints Markdown tables. Run it from the checkout:
+//
+//	go run ./test/bench
+//	go run ./test/bench -rows many,pipe -receivers rxd,bare -measure 20s
+//
+// This process is the sender. Each receiver runs in processes of its own, and
+// only their CPU time and memory are counted.
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/signal"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// A bench holds what all trials share.
+type bench struct {
+	dir             string
+	rxd             string
+	warmUp, measure time.Duration
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	err := run(ctx, os.Args[1:])
+	stop()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context, args []string) error {
+	if len(args) > 0 && args[0] == bareCommand {
+		return runBare(ctx, args[1:])
+	}
+	var b bench
+	flags := flag.NewFlagSet("bench", flag.ExitOnError)
+	rowNames := flags.String("rows", names(rows), "the rows to measure")
+	receiverNames := flags.String("receivers", names(receivers), "the receivers to measure")
+	parent := flags.String("dir", os.TempDir(), "where to write the outputs, up to 2 GB at a time")
+	flags.StringVar(&b.rxd, "rxd", "", "the rxd binary (default: build it)")
+	flags.DurationVar(&b.warmUp, "warm-up", 2*time.Second, "how long to send before measuring")
+	flags.DurationVar(&b.measure, "measure", 5*time.Second, "how long to measure")
+	if err := flags.Parse(args); err != nil {
+		return err
+	}
+	if flags.NArg() > 0 || b.warmUp < time.Second || b.measure < time.Second {
+		return fmt.Errorf("give only flags, and durations of at least %v", time.Second)
+	}
+	chosenRows, err := choose(rows, *rowNames)
+	if err != nil {
+		return err
+	}
+	chosenReceivers, err := choose(receivers, *receiverNames)
+	if err != nil {
+		return err
+	}
+	if b.dir, err = os.MkdirTemp(*parent, "rxd-bench"); err != nil {
+		return err
+	}
+	defer os.RemoveAll(b.dir)
+	if err := b.prepare(ctx, chosenReceivers); err != nil {
+		return err
+	}
+	return b.report(ctx, chosenRows, chosenReceivers)
+}
+
+// prepare puts rxd where an unprivileged user can run it.
+func (b *bench) prepare(ctx context.Context, chosen []receiver) (err error) {
+	if b.dir, err = filepath.Abs(b.dir); err != nil {
+		return err
+	}
+	if err := os.Chmod(b.dir, 0o755); err != nil {
+		return err
+	}
+	if !slices.ContainsFunc(chosen, func(r receiver) bool { return r.name == subject }) {
+		return nil
+	}
+	binary := filepath.Join(b.dir, "rxd")
+	command := exec.CommandContext(ctx, "go", "build", "-o", binary, "github.com/rxd/rxd/cmd/rxd")
+	if b.rxd != "" {
+		command = exec.CommandContext(ctx, "install", "--", b.rxd, binary)
+	}
+	command.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if output, err := command.CombinedOutput(); err != nil {
+		return fmt.Errorf("%s: %w\n%s", command, err, output)
+	}
+	b.rxd = binary
+	return nil
+}
+
+func names[T fmt.Stringer](all []T) string {
+	var list []string
+	for _, item := range all {
+		list = append(list, item.String())
+	}
+	return strings.Join(list, ",")
+}
+
+// choose returns the items in a list of names, in the order of all.
+func choose[T fmt.Stringer](all []T, list string) ([]T, error) {
+	wanted := strings.Split(list, ",")
+	for _, name := range wanted {
+		if !slices.ContainsFunc(all, func(item T) bool { return item.String() == name }) {
+			return nil, fmt.Errorf("%q is not one of %s", name, names(all))
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(all), func(item T) bool { return !slices.Contains(wanted, item.String()) }), nil
+}

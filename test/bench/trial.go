@@ -1,0 +1,147 @@
+//go:build linux
+
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+)
+
+// A result is what one receiver made of one workload.
+type result struct {
+	// These cover the time after the warm-up.
+	cpu, elapsed time.Duration
+	packets      int
+	delays       []time.Duration
+	// memory is in bytes, at the end of that time.
+	memory int64
+	// intact is the share of the whole output that is right.
+	intact float64
+}
+
+// A trial is one receiver under one workload.
+type trial struct {
+	bench
+	receiver receiver
+	job      job
+	pacer    *pacer
+	// repeats is how often each stream sends the media.
+	repeats int
+}
+
+func (b bench) trial(ctx context.Context, r receiver, w workload) (result, error) {
+	pacer, err := newPacer(w)
+	if err != nil {
+		return result{}, err
+	}
+	defer pacer.own.close()
+	t := trial{bench: b, receiver: r, pacer: pacer, job: job{workload: w, rxd: b.rxd}}
+	switch {
+	case w.paused:
+		t.repeats = int(b.warmUp / pacer.gop())
+	case w.rate > 0:
+		t.repeats = int((b.warmUp+b.measure)/pacer.gop()) + 1
+	}
+	if t.job.dir, err = os.MkdirTemp(b.dir, r.name); err != nil {
+		return result{}, err
+	}
+	defer os.RemoveAll(t.job.dir)
+	for _, s := range pacer.streams {
+		t.job.ports = append(t.job.ports, s.to.Port)
+		if err := t.job.writeSDP(s.to.Port, pacer.fmtp); err != nil {
+			return result{}, err
+		}
+	}
+	log, err := os.Create(filepath.Join(t.job.dir, "log"))
+	if err != nil {
+		return result{}, err
+	}
+	defer log.Close()
+	outcome, err := t.run(ctx, log)
+	if err != nil {
+		text, _ := os.ReadFile(log.Name()) // it only adds to the error
+		return result{}, fmt.Errorf("%w\n%s", err, text[max(0, len(text)-1000):])
+	}
+	return outcome, nil
+}
+
+func (t trial) run(ctx context.Context, log *os.File) (result, error) {
+	pipe, stdout, err := os.Pipe()
+	if err != nil {
+		return result{}, err
+	}
+	defer pipe.Close()
+	running, err := launch(ctx, t.receiver, t.job, stdout, log)
+	stdout.Close()
+	defer running.stop(os.Kill)
+	if err != nil {
+		return result{}, err
+	}
+	piped := make(chan recording, 1)
+	go func() { piped <- record(pipe) }()
+
+	outcome, err := t.load(ctx, running)
+	if err == nil && t.receiver.needsBye {
+		err = t.pacer.sayGoodbye()
+	}
+	if err != nil || t.repeats == 0 {
+		return outcome, err
+	}
+	running.stop(os.Interrupt)
+	if t.job.pipe {
+		output := <-piped
+		outcome.delays = output.delays(t.pacer, t.pacer.start.Add(t.warmUp))
+		outcome.intact, err = t.receiver.check(t.pacer.media, bytes.NewReader(output.data), t.repeats)
+	} else {
+		outcome.intact, err = t.checkFiles()
+	}
+	return outcome, err
+}
+
+// load sends the whole workload, and measures its steady part.
+func (t trial) load(ctx context.Context, running processes) (r result, err error) {
+	if err := running.settle(ctx, t.job.ports); err != nil {
+		return r, err
+	}
+	if err := t.pacer.sendUntil(ctx, t.warmUp, t.repeats); err != nil {
+		return r, err
+	}
+	start, cpu, packets := time.Now(), running.cpu(), t.pacer.packets
+	if err := t.pacer.sendUntil(ctx, t.warmUp+t.measure, t.repeats); err != nil {
+		return r, err
+	}
+	r.elapsed, r.cpu, r.packets = time.Since(start), running.cpu()-cpu, t.pacer.packets-packets
+
+	// Reading the memory takes a while, which the sender must not make up in a burst.
+	finished := make(chan error, 1)
+	go func() {
+		finished <- t.pacer.sendUntil(ctx, time.Duration(t.repeats)*t.pacer.gop()+t.pacer.period, t.repeats)
+	}()
+	r.memory, err = running.memory()
+	if err := errors.Join(err, <-finished); err != nil {
+		return r, err
+	}
+	return r, running.settle(ctx, t.job.ports)
+}
+
+func (t trial) checkFiles() (float64, error) {
+	var sum float64
+	for _, port := range t.job.ports {
+		file, err := os.Open(filepath.Join(t.job.dir, outputName(port)))
+		if err != nil {
+			return 0, err
+		}
+		share, err := t.receiver.check(t.pacer.media, file, t.repeats)
+		file.Close()
+		if err != nil {
+			return 0, err
+		}
+		sum += share
+	}
+	return sum / float64(len(t.job.ports)), nil
+}
