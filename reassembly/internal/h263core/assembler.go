@@ -5,7 +5,9 @@ package h263core
 
 import (
 	"fmt"
+	"slices"
 
+	"github.com/rxd/rxd/internal/bitio"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/internal/boundary"
 )
@@ -56,13 +58,13 @@ type Assembler struct {
 	limit       int
 	errTooLarge error
 
-	picture    bitWriter
+	picture    bitio.Writer
 	adrift     bool // the data from gapAt on follows a loss, and is unchecked
 	gapAt      int
 	tooLarge   bool
-	headerCopy []byte    // the picture's first, with its zero bytes
-	prefix     bitWriter // scratch space for repairs
-	afterLoss  bool      // owed to the next picture
+	headerCopy []byte       // the picture's first, with its zero bytes
+	prefix     bitio.Writer // scratch space for repairs
+	afterLoss  bool         // owed to the next picture
 }
 
 // NewAssembler returns an assembler of pictures of up to limit bytes. A frame
@@ -85,9 +87,9 @@ func (a *Assembler) Push(packet *reassembly.Packet, fragment *Fragment) error {
 	}
 	if a.Begin(packet, fragment.StartsPicture() || fragment.EndsSequence() && !continues) {
 		a.resync()
-		a.adrift, a.gapAt = true, len(a.picture.data)
-		a.picture.align()
-		a.picture.write(0xFF, fragment.SkipFirst) // ones cannot fake a start code
+		a.adrift, a.gapAt = true, len(a.picture.Data)
+		a.picture.Align()
+		a.picture.Put(0xFF, fragment.SkipFirst) // ones cannot fake a start code
 	}
 	err := a.store(fragment)
 	a.Finish(packet)
@@ -102,7 +104,7 @@ func (a *Assembler) Flush() {
 }
 
 func (a *Assembler) store(fragment *Fragment) error {
-	if a.tooLarge || len(a.picture.data)+len(fragment.Data) > a.limit-repairRoom {
+	if a.tooLarge || len(a.picture.Data)+len(fragment.Data) > a.limit-repairRoom {
 		a.tooLarge = true
 		return a.errTooLarge
 	}
@@ -110,13 +112,26 @@ func (a *Assembler) store(fragment *Fragment) error {
 		a.headerCopy = append(append(a.headerCopy, 0, 0), fragment.HeaderCopy...)
 	}
 	if fragment.group() != noStartCode {
-		a.picture.align()
+		a.picture.Align()
 	}
 	if fragment.ZerosOmitted {
-		a.picture.data = append(a.picture.data, 0, 0)
+		a.picture.Data = append(a.picture.Data, 0, 0)
 	}
-	a.picture.copyBits(fragment.Data, fragment.SkipFirst, 8*len(fragment.Data)-fragment.SkipLast)
+	copyBits(&a.picture, fragment.Data, fragment.SkipFirst, 8*len(fragment.Data)-fragment.SkipLast)
 	return nil
+}
+
+// copyBits appends the bits of data from one position up to another.
+func copyBits(w *bitio.Writer, data []byte, from, to int) {
+	first, last := (from+7)/8, to/8
+	r := bitio.NewReader(data)
+	r.Skip(from)
+	if first < last {
+		w.Copy(r.Take(8*first - from))
+		w.Bytes(data[first:last])
+		r.Skip(8 * (last - first))
+	}
+	w.Copy(r.Take(to - r.Pos()))
 }
 
 // resync cuts out what lies between the last gap and the next start code. A
@@ -126,24 +141,24 @@ func (a *Assembler) resync() {
 		return
 	}
 	a.adrift = false
-	if at := findStartCode(a.picture.data[a.gapAt:]); at >= 0 {
-		a.picture.replace(a.gapAt, a.gapAt+at, 0, 0)
+	if at := findStartCode(a.picture.Data[a.gapAt:]); at >= 0 {
+		a.picture.Data = slices.Replace(a.picture.Data, a.gapAt, a.gapAt+at, 0, 0)
 	} else {
-		a.picture.data = a.picture.data[:a.gapAt]
+		a.picture.Data = a.picture.Data[:a.gapAt]
 	}
 }
 
 func (a *Assembler) end(frame *reassembly.Frame) {
 	a.resync()
 	a.afterLoss = a.afterLoss || frame.AfterLoss
-	if !frame.Damaged && !a.tooLarge && leadingGroup(a.picture.data) >= firstEndGroup {
-		frame.Data, frame.Disposable, frame.AfterLoss = a.picture.data, true, false
+	if !frame.Damaged && !a.tooLarge && leadingGroup(a.picture.Data) >= firstEndGroup {
+		frame.Data, frame.Disposable, frame.AfterLoss = a.picture.Data, true, false
 	} else {
 		frame.AfterLoss, a.afterLoss = a.afterLoss, false
 		a.endPicture(frame)
 	}
 	frame.Format = a.stream.format
-	a.picture.reset()
+	a.picture = bitio.Writer{Data: a.picture.Data[:0]}
 	a.headerCopy, a.tooLarge = a.headerCopy[:0], false
 	a.emit(frame)
 }
@@ -152,8 +167,8 @@ func (a *Assembler) endPicture(frame *reassembly.Frame) {
 	if frame.AfterLoss {
 		a.stream.MissedPicture()
 	}
-	group := leadingGroup(a.picture.data)
-	hasSegments := len(a.picture.data) > 0 && group < firstEndGroup
+	group := leadingGroup(a.picture.Data)
+	hasSegments := len(a.picture.Data) > 0 && group < firstEndGroup
 	if a.tooLarge || !hasSegments || group != pictureGroup && !a.rebuildHeader() {
 		frame.Damaged = true
 		a.stream.MissedPicture()
@@ -162,6 +177,6 @@ func (a *Assembler) endPicture(frame *reassembly.Frame) {
 	if !a.stream.current {
 		a.completeHeader()
 	}
-	frame.Data = a.picture.data
+	frame.Data = a.picture.Data
 	a.stream.describe(frame)
 }

@@ -1,5 +1,7 @@
 package h263core
 
+import "github.com/rxd/rxd/internal/bitio"
+
 // A pictureType is the picture type code of MPPTYPE (H.263 §5.1.4.3).
 type pictureType int
 
@@ -52,54 +54,54 @@ type header struct {
 // parseHeader reads the header of a picture that begins with its start code.
 // An abbreviated header takes the inherited options.
 func parseHeader(picture []byte, inherited options) (h header, ok bool) {
-	r := bitReader{data: picture}
-	r.skip(22 + 8) // PSC, TR
-	if r.read(2) != 0b10 {
+	r := bitio.NewReader(picture)
+	r.Skip(22 + 8) // PSC, TR
+	if r.Int(2) != 0b10 {
 		return h, false
 	}
-	r.skip(3) // split screen, document camera, freeze release
+	r.Skip(3) // split screen, document camera, freeze release
 
 	var followed bool
-	if format := r.read(3); format != extendedFormat {
+	if format := r.Int(3); format != extendedFormat {
 		h.parseBaseline(&r, format)
 		ok, followed = h.width > 0, true
 	} else {
 		ok, followed = h.parseExtended(&r, inherited)
 	}
-	if !ok || r.position > 8*len(picture) {
+	if !ok || r.Overrun() {
 		return header{}, false
 	}
-	for r.flag() { // PEI
-		r.skip(8) // PSUPP
+	for r.Flag() { // PEI
+		r.Skip(8) // PSUPP
 	}
-	if followed && r.position <= 8*len(picture) {
-		h.end = r.position
+	if followed && !r.Overrun() {
+		h.end = r.Pos()
 	}
 	return h, true
 }
 
 // parseBaseline reads from the ninth bit of PTYPE up to PEI.
-func (h *header) parseBaseline(r *bitReader, format int) {
+func (h *header) parseBaseline(r *bitio.Reader, format int) {
 	h.size, h.period = standardSizes[format], standardPeriod
-	h.kind = pictureType(r.read(1))
-	r.skip(1) // unrestricted motion vectors
-	h.arithmetic = r.flag()
-	r.skip(1) // advanced prediction
-	pbFrame := r.flag()
-	r.skip(5) // PQUANT
+	h.kind = pictureType(r.Int(1))
+	r.Skip(1) // unrestricted motion vectors
+	h.arithmetic = r.Flag()
+	r.Skip(1) // advanced prediction
+	pbFrame := r.Flag()
+	r.Skip(5) // PQUANT
 	h.parseMultipoint(r)
 	if pbFrame {
-		r.skip(3 + 2) // TRB, DBQUANT
+		r.Skip(3 + 2) // TRB, DBQUANT
 	}
 }
 
 // parseExtended reads from PLUSPTYPE up to PEI. It cannot follow a header to
 // there through a back-channel message or resampling parameters, nor an
 // abbreviated one without its options.
-func (h *header) parseExtended(r *bitReader, inherited options) (ok, followed bool) {
+func (h *header) parseExtended(r *bitio.Reader, inherited options) (ok, followed bool) {
 	var format int
 	var unrestrictedVectors bool
-	switch r.read(3) { // UFEP
+	switch r.Int(3) { // UFEP
 	case 0:
 		h.options, h.abbreviated = inherited, true
 	case 1:
@@ -107,90 +109,90 @@ func (h *header) parseExtended(r *bitReader, inherited options) (ok, followed bo
 	default:
 		return false, false
 	}
-	h.kind = pictureType(r.read(3))
-	resampled := r.flag()
-	h.reduced = r.flag()
-	r.skip(4) // rounding type, 001
+	h.kind = pictureType(r.Int(3))
+	resampled := r.Flag()
+	h.reduced = r.Flag()
+	r.Skip(4) // rounding type, 001
 	h.parseMultipoint(r)
 
 	if !h.abbreviated {
 		h.parseSizeAndClock(r, format)
 	}
 	if h.customClock {
-		r.skip(2) // ETR
+		r.Skip(2) // ETR
 	}
-	if unrestrictedVectors && !r.flag() {
-		r.skip(1) // UUI is 1 or 01
+	if unrestrictedVectors && !r.Flag() {
+		r.Skip(1) // UUI is 1 or 01
 	}
 	if h.slices && !h.abbreviated {
-		h.freeSlices = r.read(2) != 0
+		h.freeSlices = r.Int(2) != 0
 	}
 	followed = h.skipReferences(r) && !resampled && h.width > 0
-	r.skip(5) // PQUANT
+	r.Skip(5) // PQUANT
 	if h.kind == improvedPB {
-		r.skip(3 + 2) // TRB, DBQUANT
+		r.Skip(3 + 2) // TRB, DBQUANT
 		if h.customClock {
-			r.skip(2) // TRB is longer
+			r.Skip(2) // TRB is longer
 		}
 	}
 	return h.kind <= enhancedInter && (h.abbreviated || h.width > 0 && h.height > 0), followed
 }
 
 // parseOptionalType reads OPPTYPE.
-func (h *header) parseOptionalType(r *bitReader) (format int, unrestrictedVectors bool) {
-	format = r.read(3)
-	h.customClock = r.flag()
-	unrestrictedVectors = r.flag()
-	h.arithmetic = r.flag()
-	r.skip(3) // Annexes F, I and J
-	h.slices = r.flag()
-	h.referenceSelection = r.flag()
-	r.skip(3 + 4) // Annexes R, S and T; 1000
+func (h *header) parseOptionalType(r *bitio.Reader) (format int, unrestrictedVectors bool) {
+	format = r.Int(3)
+	h.customClock = r.Flag()
+	unrestrictedVectors = r.Flag()
+	h.arithmetic = r.Flag()
+	r.Skip(3) // Annexes F, I and J
+	h.slices = r.Flag()
+	h.referenceSelection = r.Flag()
+	r.Skip(3 + 4) // Annexes R, S and T; 1000
 	return format, unrestrictedVectors
 }
 
-func (h *header) parseMultipoint(r *bitReader) {
-	if h.multipoint = r.flag(); h.multipoint {
-		r.skip(2) // PSBI
+func (h *header) parseMultipoint(r *bitio.Reader) {
+	if h.multipoint = r.Flag(); h.multipoint {
+		r.Skip(2) // PSBI
 	}
 }
 
 // parseSizeAndClock reads CPFMT, EPAR and CPCFC, where present.
-func (h *header) parseSizeAndClock(r *bitReader, format int) {
+func (h *header) parseSizeAndClock(r *bitio.Reader, format int) {
 	const extendedAspect = 15
 	h.size, h.period = standardSizes[format], standardPeriod
 	if format == customFormat {
-		aspect := r.read(4)
-		h.width = (r.read(9) + 1) * 4
-		r.skip(1)
-		h.height = r.read(9) * 4
+		aspect := r.Int(4)
+		h.width = (r.Int(9) + 1) * 4
+		r.Skip(1)
+		h.height = r.Int(9) * 4
 		if aspect == extendedAspect {
-			r.skip(16)
+			r.Skip(16)
 		}
 	}
 	if h.customClock {
-		conversion := 1000 + r.read(1)
-		h.period = conversion * r.read(7) / 20 // RFC 4629 §3.1
+		conversion := 1000 + r.Int(1)
+		h.period = conversion * r.Int(7) / 20 // RFC 4629 §3.1
 	}
 }
 
 // skipReferences passes the fields of Annexes O and N, and reports whether it
 // reached their end.
-func (h *header) skipReferences(r *bitReader) bool {
+func (h *header) skipReferences(r *bitio.Reader) bool {
 	if h.kind >= bidirectional {
-		r.skip(4) // ELNUM
+		r.Skip(4) // ELNUM
 		if !h.abbreviated {
-			r.skip(4) // RLNUM
+			r.Skip(4) // RLNUM
 		}
 	}
 	if !h.referenceSelection {
 		return true
 	}
 	if !h.abbreviated {
-		r.skip(3) // RPSMF
+		r.Skip(3) // RPSMF
 	}
-	if r.flag() { // TRPI
-		r.skip(10) // TRP
+	if r.Flag() { // TRPI
+		r.Skip(10) // TRP
 	}
-	return r.read(2) == 0b01 // BCI: no back-channel message
+	return r.Int(2) == 0b01 // BCI: no back-channel message
 }

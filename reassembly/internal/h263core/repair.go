@@ -1,5 +1,11 @@
 package h263core
 
+import (
+	"slices"
+
+	"github.com/rxd/rxd/internal/bitio"
+)
+
 // doNothing is the PSUPP byte that has no effect (H.263 §L.3).
 const doNothing = 0x10
 
@@ -10,15 +16,15 @@ func (a *Assembler) rebuildHeader() bool {
 	if !ok {
 		return false
 	}
-	a.prefix.reset()
+	a.prefix = bitio.Writer{Data: a.prefix.Data[:0]}
 	if h.end == 0 {
-		a.prefix.copyBits(a.headerCopy, 0, 8*len(a.headerCopy))
+		copyBits(&a.prefix, a.headerCopy, 0, 8*len(a.headerCopy))
 	} else {
 		// This leaves out the first slice's header, if the copy has it.
-		a.prefix.copyBits(a.headerCopy, 0, h.end)
-		h.writeFirstSegment(&a.prefix, a.picture.data)
+		copyBits(&a.prefix, a.headerCopy, 0, h.end)
+		h.writeFirstSegment(&a.prefix, a.picture.Data)
 	}
-	a.picture.replace(0, 0, a.prefix.data...)
+	a.picture.Data = slices.Replace(a.picture.Data, 0, 0, a.prefix.Data...)
 	return true
 }
 
@@ -26,36 +32,36 @@ func (a *Assembler) rebuildHeader() bool {
 // In a predicted picture it marks each missing macroblock as skipped, which
 // makes a valid bitstream. An INTRA picture cannot skip, so its hole is left
 // for the decoder to conceal.
-func (h *header) writeFirstSegment(w *bitWriter, survivors []byte) {
+func (h *header) writeFirstSegment(w *bitio.Writer, survivors []byte) {
 	if h.slices { // without this, ffmpeg rejects the whole picture (§K.2)
-		w.write(1, 1)
-		w.write(0, h.addressBits())
-		w.write(1, 1)
+		w.Put(1, 1)
+		w.Put(0, h.addressBits())
+		w.Put(1, 1)
 	}
 	if h.kind == intra || h.arithmetic || h.reduced || h.freeSlices {
 		return
 	}
 	for range h.firstMacroblock(survivors) {
-		w.write(1, 1) // COD
+		w.Put(1, 1) // COD
 	}
 }
 
 // firstMacroblock returns the address at which a GOB or slice begins, or 0 if
 // it lies outside the picture.
 func (h *header) firstMacroblock(segment []byte) int {
-	r := bitReader{segment, startCodeZeros}
-	for !r.flag() && r.position < 8*len(segment) {
-		continue // stuffing, up to the one that closes the start code
+	r := bitio.NewReader(segment)
+	for !r.Flag() && !r.Overrun() {
+		continue // the zeros of the start code, and any stuffing
 	}
 	var address int
 	if h.slices {
-		r.skip(1) // SEPB1
+		r.Skip(1) // SEPB1
 		if h.multipoint {
-			r.skip(4) // SSBI
+			r.Skip(4) // SSBI
 		}
-		address = r.read(h.addressBits())
+		address = r.Int(h.addressBits())
 	} else {
-		address = r.read(groupNumberBits) * h.rowsInGroup() * h.columns()
+		address = r.Int(groupNumberBits) * h.rowsInGroup() * h.columns()
 	}
 	if address >= h.macroblocks() {
 		return 0
@@ -100,16 +106,16 @@ func (a *Assembler) completeHeader() {
 	if !ok || complete.end == 0 {
 		return
 	}
-	own, ok := parseHeader(a.picture.data, complete.options)
+	own, ok := parseHeader(a.picture.Data, complete.options)
 	if !ok || !own.abbreviated || own.end == 0 {
 		return
 	}
-	a.prefix.reset()
-	a.prefix.copyBits(a.headerCopy, 0, complete.end-1)
+	a.prefix = bitio.Writer{Data: a.prefix.Data[:0]}
+	copyBits(&a.prefix, a.headerCopy, 0, complete.end-1)
 	for length := complete.end; length%8 != own.end%8; length += 9 {
-		a.prefix.write(1<<8|doNothing, 9)
+		a.prefix.Put(1<<8|doNothing, 9)
 	}
 	replaced := (own.end + 7) / 8
-	a.prefix.copyBits(a.picture.data, own.end-1, 8*replaced)
-	a.picture.replace(0, replaced, a.prefix.data...)
+	copyBits(&a.prefix, a.picture.Data, own.end-1, 8*replaced)
+	a.picture.Data = slices.Replace(a.picture.Data, 0, replaced, a.prefix.Data...)
 }
