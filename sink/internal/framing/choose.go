@@ -105,6 +105,12 @@ func checkTracks(format string, tracks int) error {
 	case tracks > 1 && (format == ES || format == Raw):
 		return fmt.Errorf("format %s holds one track and there are %d: "+
 			"choose one with --track, or keep them all with --format mkv", format, tracks)
+	case format == MKV && tracks > maxMatroskaTracks:
+		return fmt.Errorf("format mkv holds at most %d tracks and there are %d: choose one with --track",
+			maxMatroskaTracks, tracks)
+	case format == TS && tracks > maxTransportTracks:
+		return fmt.Errorf("format ts holds at most %d tracks and there are %d: use --format mkv",
+			maxTransportTracks, tracks)
 	}
 	return nil
 }
@@ -131,7 +137,7 @@ func Extension(format string, f *reassembly.Format) string {
 	if format != ES || f == nil || placings[f.Codec].extension == "" {
 		return "." + format
 	}
-	if f.Codec == reassembly.AAC && needsLOAS(f) {
+	if coder, err := newAACCoder(f); err == nil && coder.loas {
 		return ".loas"
 	}
 	return placings[f.Codec].extension

@@ -51,12 +51,64 @@ func New(format string, w io.Writer, tracks []*reassembly.Format) (Framer, error
 	if err := checkTracks(format, len(tracks)); err != nil {
 		return nil, err
 	}
-	switch format {
-	case ES:
-		return &single{w: w, open: openElementary}, nil
-	case Raw:
-		return &single{w: w, open: openBare}, nil
+	switch {
+	case format == ES:
+		return &single{open: func(f *reassembly.Format) Framer { return newElementary(w, f) }}, nil
+	case format == Raw:
+		return &single{open: func(*reassembly.Format) Framer { return bare{w: w} }}, nil
+	case format == MKV:
+		return newMatroska(w, tracks), nil
+	case len(tracks) > 1:
+		return newTransport(w, tracks), nil
 	default:
-		return nil, errors.ErrUnsupported
+		return &single{open: func(f *reassembly.Format) Framer {
+			if f.Codec == reassembly.MPEGTS {
+				return bare{w: w}
+			}
+			return newTransport(w, []*reassembly.Format{f})
+		}}, nil
 	}
+}
+
+// An output is a writer that counts its bytes and may be able to patch them.
+type output struct {
+	w    io.Writer
+	file io.WriterAt // nil for a pipe
+	size int64
+}
+
+func newOutput(w io.Writer) output {
+	file, _ := w.(io.WriterAt)
+	return output{w: w, file: file}
+}
+
+func (o *output) put(data []byte) error {
+	n, err := o.w.Write(data)
+	o.size += int64(n)
+	return err
+}
+
+// patch overwrites earlier bytes of a file, and does nothing on a pipe.
+func (o *output) patch(offset int64, data []byte) error {
+	if o.file == nil {
+		return nil
+	}
+	_, err := o.file.WriteAt(data, offset)
+	return err
+}
+
+// tickRate is the clock of all times in this package, in ticks a second.
+const (
+	tickRate    = 90000
+	millisecond = tickRate / 1000
+)
+
+// ticks converts a time from the clock of a format, to the nearest tick.
+func ticks(t int64, f *reassembly.Format) int64 {
+	rate := int64(f.ClockRate)
+	seconds, rest := t/rate, t%rate
+	if rest < 0 {
+		seconds, rest = seconds-1, rest+rate
+	}
+	return seconds*tickRate + (rest*tickRate+rate/2)/rate
 }

@@ -6,54 +6,80 @@ import (
 	"github.com/rxd/rxd/reassembly"
 )
 
-// A stream writes the frames of one codec.
-type stream interface {
-	write(f *reassembly.Frame) error
-	close() error
-}
-
-// single is the framer of the formats that have one track. The first frame
-// decides the stream.
+// single is the framer of one track whose codec decides the framing. The
+// framer that it opens sees only that codec, and no empty frame.
 type single struct {
-	w      io.Writer
-	open   func(io.Writer, reassembly.Codec) stream
+	open   func(*reassembly.Format) Framer
 	codec  reassembly.Codec
-	stream stream
+	framer Framer
 }
 
-func (s *single) Write(_ int, f *reassembly.Frame) error {
+func (s *single) Write(track int, f *reassembly.Frame) error {
 	switch {
 	case len(f.Data) == 0:
 		return ErrUnfit
-	case s.stream == nil:
-		s.codec, s.stream = f.Format.Codec, s.open(s.w, f.Format.Codec)
+	case s.framer == nil:
+		return s.writeFirst(track, f)
 	case s.codec != f.Format.Codec:
 		return ErrNewFile
 	}
-	return s.stream.write(f)
+	return s.framer.Write(track, f)
 }
 
-func (*single) Flush() error { return nil }
+// writeFirst settles the codec, unless the frame is refused.
+func (s *single) writeFirst(track int, f *reassembly.Frame) error {
+	framer := s.open(f.Format)
+	if err := framer.Write(track, f); err != nil {
+		return err
+	}
+	s.codec, s.framer = f.Format.Codec, framer
+	return nil
+}
 
-func (s *single) Close() error {
-	if s.stream == nil {
+func (s *single) Flush() error {
+	if s.framer == nil {
 		return nil
 	}
-	return s.stream.close()
+	return s.framer.Flush()
 }
 
-func openElementary(w io.Writer, codec reassembly.Codec) stream {
-	return openBare(w, codec)
+func (s *single) Close() error {
+	if s.framer == nil {
+		return nil
+	}
+	return s.framer.Close()
 }
 
-// bare is the stream of units that need nothing around them.
-type bare struct{ w io.Writer }
+// newElementary returns the framer of a codec's own form.
+func newElementary(w io.Writer, f *reassembly.Format) Framer {
+	switch f.Codec {
+	case reassembly.AAC:
+		return &aacStream{bare: bare{w: w}}
+	case reassembly.Opus:
+		return &ogg{out: newOutput(w)}
+	case reassembly.PCMU, reassembly.PCMA:
+		return &wav{out: newOutput(w), format: f}
+	case reassembly.VP8:
+		return &ivf{out: newOutput(w), format: f}
+	default:
+		return bare{w: w}
+	}
+}
 
-func openBare(w io.Writer, _ reassembly.Codec) stream { return bare{w} }
+// immediate is the Flush of a framer that holds nothing.
+type immediate struct{}
 
-func (b bare) write(f *reassembly.Frame) error {
+func (immediate) Flush() error { return nil }
+
+// bare is the framer of units that need nothing around them.
+type bare struct {
+	immediate
+	w io.Writer
+}
+
+func (b bare) Write(_ int, f *reassembly.Frame) error {
 	_, err := b.w.Write(f.Data)
 	return err
 }
 
-func (bare) close() error { return nil }
+func (bare) Close() error { return nil }
