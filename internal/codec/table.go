@@ -5,12 +5,16 @@ import (
 	"github.com/rxd/rxd/reassembly/g711"
 	"github.com/rxd/rxd/reassembly/h263"
 	"github.com/rxd/rxd/reassembly/h263plus"
+	"github.com/rxd/rxd/reassembly/h264"
+	"github.com/rxd/rxd/reassembly/h265"
 	"github.com/rxd/rxd/reassembly/mp2t"
 	"github.com/rxd/rxd/reassembly/opus"
 	"github.com/rxd/rxd/reassembly/vp8"
 )
 
 var table = []Format{
+	{Name: "h264", Aliases: []string{"avc", "h.264"}, ClockRate: 90000, New: plain(h264.New), Recognize: h264.Recognize},
+	{Name: "h265", Aliases: []string{"hevc", "h.265"}, ClockRate: 90000, New: plain(h265.New), Recognize: h265.Recognize},
 	{Name: "h263-1998", Aliases: []string{"h263-2000", "h263p", "h263+"}, ClockRate: 90000, New: newH263Plus},
 	{Name: "h263", ClockRate: 90000, StaticTypes: []uint8{34}, New: plain(h263.New)},
 	{Name: "vp8", ClockRate: 90000, New: plain(vp8.New)},

@@ -1,0 +1,67 @@
+package h264
+
+import "github.com/rxd/rxd/reassembly/internal/nal"
+
+// Recognize reports whether the payloads of one source are certainly H.264. They
+// may start anywhere in the stream, and be out of order or have gaps. Ten are
+// usually enough.
+func Recognize(payloads [][]byte) bool { return nal.Recognize(payloads, weigh) }
+
+func weigh(payload []byte) nal.Evidence {
+	if len(payload) == 0 || payload[0]&0x80 != 0 {
+		return nal.Foreign
+	}
+	switch kind := payload[0] & typeMask; kind {
+	case typeSTAPA, typeSTAPB, typeMTAP16, typeMTAP24:
+		evidence := nal.Structured
+		err := eachUnit(payload, func(unit []byte, _ nal.Place) {
+			if len(unit) == 0 || unit[0]&0x80 != 0 || weighUnit(unit[0], unit[1:]) == nal.Foreign {
+				evidence = nal.Foreign
+			}
+		})
+		if err != nil {
+			return nal.Foreign
+		}
+		return evidence
+	case typeFUA, typeFUB:
+		return weighFragment(payload)
+	default:
+		return weighUnit(payload[0], payload[1:])
+	}
+}
+
+func weighFragment(payload []byte) nal.Evidence {
+	start := fragmentStart(payload)
+	if len(payload) < start {
+		return nal.Foreign
+	}
+	header := fragmentHeader(payload)
+	switch kind := header & typeMask; {
+	case payload[1]&nal.StartBit != 0:
+		return nal.WeighFragment(payload, payload[1], weighUnit(header, payload[start:]))
+	case kind == typeSlice || kind >= typeIDR && kind <= typeSPS:
+		return nal.WeighFragment(payload, payload[1], nal.Likely)
+	default:
+		return nal.Foreign
+	}
+}
+
+func weighUnit(header byte, body []byte) nal.Evidence {
+	bits := nal.NewBits(body)
+	switch kind := header & typeMask; kind {
+	case typeSlice, typeIDR:
+		start, ok := readSliceStart(&bits)
+		intra := start.kind%5 == 2 || start.kind%5 == 4
+		switch {
+		case !ok || kind == typeIDR && (!intra || header&nriMask == 0):
+			return nal.Foreign
+		case start.macroblock == 0:
+			return nal.Telling
+		}
+		return nal.Likely
+	case typeSEI, typeSPS, typePPS, typeDelimiter, 10, 11, typeFiller, 14, 15, 20: // 10 and 11 are ends; 14 on, SVC and MVC
+		return nal.Possible
+	default:
+		return nal.Foreign
+	}
+}

@@ -1,0 +1,244 @@
+package nal
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/reassembly/internal/quirk"
+	"github.com/rxd/rxd/reorder"
+)
+
+const (
+	// maxPrefixSize is the ceiling on the units that wait for a slice, in bytes.
+	maxPrefixSize = 1 << 20
+	// maxUnitsSize leaves room in a frame for its configuration.
+	maxUnitsSize = reassembly.MaxFrameSize - maxConfigSize
+)
+
+// An assembler gathers units, in decoding order, into frames.
+//
+// Its buffer is Annex B, so a payload is copied once, straight into place:
+//
+//	| the frame held | the prefix of the next slice | the open unit |
+//	0             frameEnd                      prefixEnd
+type assembler struct {
+	syntax     Syntax
+	headerSize int
+	log        *quirk.Log
+	emit       func(*reassembly.Frame)
+	sets       Sets
+	fault      error // of the present packet
+
+	buffer              []byte
+	frameEnd, prefixEnd int
+	parts, head         []byte // scratch space for split and configure
+	stream
+}
+
+// stream is the state that ends with a stream.
+type stream struct {
+	// begun says that a slice has come, and beganAtStart that it was the first
+	// of a keyframe.
+	begun, beganAtStart bool
+	// missing bounds what was lost since the last slice: packets, or numbered
+	// units. Either way each belongs to one picture.
+	missing int
+
+	prefix  prefix
+	picture picture // the latest, even once it is emitted
+	habits  habits
+
+	holding bool // frame is yet to be emitted
+	usable  bool // it has a whole slice
+	frame   reassembly.Frame
+	// owesSets says that new parameter sets were in units that were dropped.
+	owesSets bool
+}
+
+// prefix describes the units that wait for a slice.
+type prefix struct {
+	timestamp int64
+	arrival   time.Time // of the first with that timestamp
+	sps, pps  bool
+	newSets   bool
+	recovery  bool // has a recovery point SEI
+	// unbroken says that nothing has been lost since the latest of them.
+	unbroken bool
+}
+
+func (a *assembler) lose(count int) {
+	if count > 0 {
+		a.missing += min(count, reorder.Unbounded-a.missing)
+		a.prefix.unbroken = false
+	}
+}
+
+// open starts a unit.
+func (a *assembler) open(data []byte) {
+	a.buffer = append(append(a.buffer[:a.prefixEnd], startCode...), data...)
+}
+
+func (a *assembler) extend(data []byte) { a.buffer = append(a.buffer, data...) }
+
+// unit returns the open unit. Emitting a frame moves it.
+func (a *assembler) unit() []byte { return a.buffer[a.prefixEnd+len(startCode):] }
+
+// close ends the open unit, which may prove to be several.
+func (a *assembler) close(from *origin) {
+	if !bytes.Contains(a.unit(), shortStartCode) {
+		a.take(from)
+		return
+	}
+	a.log.Note("a payload holds start codes: splitting it into NAL units")
+	a.parts = append(a.parts[:0], a.unit()...)
+	for unit, last := range split(a.parts) {
+		part := *from
+		if !last {
+			part.state, part.marked, part.unmarked = whole, false, false
+		}
+		a.open(unit)
+		a.take(&part)
+	}
+}
+
+// isFlagged reports whether a unit has the forbidden bit, which a sender sets on
+// one that it knows to be corrupt (RFC 6184 §5.3).
+func isFlagged(unit []byte) bool { return unit[0]&0x80 != 0 }
+
+// take gives the open unit its place, or drops it.
+func (a *assembler) take(from *origin) {
+	a.buffer = a.buffer[:a.prefixEnd+len(startCode)+len(trimZeros(a.unit()))]
+	role, unit := Ignored, a.unit()
+	if len(unit) >= a.headerSize {
+		role = a.syntax.Role(unit)
+	}
+	if role != Ignored && from.state == whole && isFlagged(unit) {
+		from.state, a.fault = cut, errFlagged
+	}
+	switch {
+	case role == Slice:
+		a.takeSlice(from)
+	case from.state != whole:
+		a.lose(1)
+	case role == Suffix:
+		a.takeSuffix(from)
+	case role != Ignored:
+		a.takePrefix(role, from)
+	}
+	a.buffer = a.buffer[:a.prefixEnd]
+}
+
+func (a *assembler) takePrefix(role Role, from *origin) {
+	newTime := !from.numbered && from.timestamp != a.picture.timestamp
+	if (role == Delimiter || newTime) && a.missing == 0 && !a.picture.awaitsField() {
+		a.picture.closed = true
+		a.finish()
+	}
+	if len(a.buffer)-a.frameEnd > maxPrefixSize {
+		a.prefixEnd, a.prefix, a.owesSets, a.fault = a.frameEnd, prefix{}, true, errPrefix
+		a.lose(1)
+		return
+	}
+	p, unit := &a.prefix, a.unit()
+	if p.arrival.IsZero() || p.timestamp != from.timestamp {
+		p.timestamp, p.arrival, p.recovery = from.timestamp, from.arrival, p.recovery && p.unbroken
+	}
+	p.unbroken, p.sps, p.pps = true, p.sps || role == SPS, p.pps || role == PPS
+	if role.isSet() && a.sets.take(role, unit) {
+		p.newSets = true
+	}
+	if role == SEI && hasRecoveryPoint(unit[a.headerSize:]) {
+		p.recovery = true
+	}
+	a.prefixEnd = len(a.buffer)
+}
+
+func (a *assembler) takeSuffix(from *origin) {
+	switch {
+	case a.missing > 0 && from.timestamp != a.picture.timestamp:
+		// Its picture was lost.
+	case !a.holding || a.prefixEnd > a.frameEnd:
+		// Its picture has gone. Before the next slice it still has its place.
+		if len(a.buffer)-a.frameEnd <= maxPrefixSize {
+			a.prefixEnd = len(a.buffer)
+		}
+	default:
+		a.frame.Damaged = a.frame.Damaged || a.missing > 0
+		a.keep()
+		a.noteMarker(from)
+	}
+}
+
+// keep adds the prefix and the open unit to the frame, if they fit.
+func (a *assembler) keep() (kept bool) {
+	if kept = len(a.buffer) <= maxUnitsSize; kept {
+		a.prefixEnd = len(a.buffer)
+	} else {
+		a.frame.Damaged, a.fault = true, errTooLarge
+	}
+	a.keepPrefix()
+	return kept
+}
+
+// keepPrefix adds the prefix to the frame, if it fits.
+func (a *assembler) keepPrefix() {
+	if a.prefixEnd > reassembly.MaxFrameSize {
+		a.prefixEnd, a.owesSets = a.frameEnd, true
+	}
+	a.frameEnd, a.prefix = a.prefixEnd, prefix{}
+}
+
+// configure puts the configuration at the head of the prefix, behind the last
+// delimiter and in place of the sets that were there. No frame may be held.
+func (a *assembler) configure(config []byte) {
+	a.owesSets = false
+	units := a.buffer[:a.prefixEnd]
+	if bytes.HasPrefix(units, config) {
+		return
+	}
+	head := a.appendRoles(a.head[:0], units, Suffix, Suffix)
+	delimiters := len(head)
+	head = a.appendRoles(head, units, Delimiter, Delimiter)
+	if i := bytes.LastIndex(head[delimiters:], startCode); i > 0 {
+		head = slices.Delete(head, delimiters, delimiters+i)
+	}
+	a.head = a.appendRoles(append(head, config...), units, Prefix, SEI)
+	a.buffer, a.prefixEnd = slices.Replace(a.buffer, 0, a.prefixEnd, a.head...), len(a.head)
+}
+
+// appendRoles appends those of the units whose role is in a range.
+func (a *assembler) appendRoles(to, units []byte, lowest, highest Role) []byte {
+	for unit := range split(units) {
+		if role := a.syntax.Role(unit); role >= lowest && role <= highest {
+			to = append(append(to, startCode...), unit...)
+		}
+	}
+	return to
+}
+
+// finish emits the frame, if one is held.
+func (a *assembler) finish() {
+	if !a.holding {
+		return
+	}
+	a.holding = false
+	a.frame.Damaged = a.frame.Damaged || !a.picture.hasFirst
+	if a.usable {
+		a.frame.Data = a.buffer[:a.frameEnd:a.frameEnd]
+	} else {
+		a.owesSets = a.owesSets || a.picture.newSets
+	}
+	a.emit(&a.frame)
+	a.buffer = a.buffer[:copy(a.buffer, a.buffer[a.frameEnd:])]
+	a.frameEnd, a.prefixEnd = 0, a.prefixEnd-a.frameEnd
+}
+
+// flush emits the frame held and forgets the stream, with any units that wait
+// for a slice.
+func (a *assembler) flush() {
+	a.expire(false)
+	a.buffer, a.prefixEnd, a.fault = a.buffer[:0], 0, nil
+	a.stream = stream{owesSets: a.owesSets || a.prefix.newSets}
+}

@@ -1,0 +1,101 @@
+package nal
+
+import "math/bits"
+
+// Bits reads the fields of a unit, skipping emulation prevention bytes. Past
+// the end it gives zeros, and OK turns false.
+type Bits struct {
+	data   []byte
+	cache  uint64 // the next bits, from the top
+	cached int
+	zeros  int // zero bytes just read
+	failed bool
+}
+
+// NewBits reads from the bytes that follow a unit's header.
+func NewBits(body []byte) Bits { return Bits{data: body} }
+
+// OK reports whether every field so far was there.
+func (b *Bits) OK() bool { return !b.failed }
+
+func (b *Bits) fill() {
+	for b.cached <= 56 && len(b.data) > 0 {
+		next := b.data[0]
+		b.data = b.data[1:]
+		if b.zeros < 2 || next != 3 {
+			b.cache |= uint64(next) << (56 - b.cached)
+			b.cached += 8
+		}
+		if b.zeros++; next != 0 {
+			b.zeros = 0
+		}
+	}
+}
+
+// Peek returns the next n bits, at most 32, padded with zeros.
+func (b *Bits) Peek(n int) uint32 {
+	if b.cached < n {
+		b.fill()
+	}
+	return uint32(b.cache >> (64 - n))
+}
+
+// Uint reads n bits, at most 32.
+func (b *Bits) Uint(n int) uint32 {
+	value := b.Peek(n)
+	b.failed = b.failed || b.cached < n
+	b.cache, b.cached = b.cache<<n, max(b.cached-n, 0)
+	return value
+}
+
+// Flag reads one bit.
+func (b *Bits) Flag() bool { return b.Uint(1) == 1 }
+
+// Skip passes over n bits.
+func (b *Bits) Skip(n int) {
+	for ; n > 0 && b.OK(); n -= 32 {
+		b.Uint(min(n, 32))
+	}
+}
+
+// Golomb reads an unsigned Exp-Golomb code.
+func (b *Bits) Golomb() uint32 {
+	zeros := bits.LeadingZeros32(b.Peek(32))
+	if zeros == 32 {
+		b.failed = true
+		return 0
+	}
+	b.Uint(zeros)
+	return b.Uint(zeros+1) - 1
+}
+
+// SkipGolombs passes over n Exp-Golomb codes, signed or not.
+func (b *Bits) SkipGolombs(n int) {
+	for range n {
+		b.Golomb()
+	}
+}
+
+// hasRecoveryPoint reports whether the body of an SEI unit holds that message,
+// which has the same number in both codecs.
+func hasRecoveryPoint(body []byte) bool {
+	const recoveryPoint = 6
+	b := NewBits(body)
+	for b.OK() {
+		kind, size := b.seiNumber(), b.seiNumber()
+		if kind == recoveryPoint {
+			return b.OK()
+		}
+		b.Skip(8 * size)
+	}
+	return false
+}
+
+func (b *Bits) seiNumber() (n int) {
+	for {
+		part := int(b.Uint(8))
+		if n += part; part != 0xFF {
+			return n
+		}
+	}
+}

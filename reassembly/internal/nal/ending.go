@@ -1,0 +1,100 @@
+package nal
+
+import "time"
+
+// How long after the last packet a picture ends if nothing else ends it.
+const (
+	// idleWait applies when nothing says that more of it is to come.
+	idleWait = 100 * time.Millisecond
+	// stalledWait applies when something does. It will then be damaged, so
+	// waiting out a stall in the network costs little.
+	stalledWait = time.Second
+	// interleavedWait replaces stalledWait when the rest of a picture may be
+	// sent with later ones.
+	interleavedWait = 10 * time.Second
+)
+
+// steadyPictures is how many pictures must have had as many slices, and none
+// another number, for fewer to look like loss.
+const steadyPictures = 4
+
+// habits is what a sender has shown of how it ends its pictures. The marker is
+// only a hint (RFC 6184 §5.1).
+type habits struct {
+	// marksLast says that it has ended a picture at a marker, or left a slice
+	// unmarked; marksOthers that it has set the marker within a picture.
+	marksLast, marksOthers bool
+	// marksEach says that every picture has ended at a marker; skipsMarker that
+	// one has not.
+	marksEach, skipsMarker bool
+	// anyOrder says that its slices need not start at the top.
+	anyOrder bool
+
+	slices, steady int // slices in each picture, and pictures that had them; -1 once they differ
+}
+
+func (h *habits) trusted() bool { return h.marksLast && !h.marksOthers }
+
+// learn takes in a picture that the next one followed without loss.
+func (h *habits) learn(p *picture) {
+	if p.awaitsField() {
+		return
+	}
+	// Many senders cut only their keyframes into slices, so nothing else can
+	// show that not every slice is marked.
+	h.marksLast = h.marksLast || p.marked && p.keyframe
+	h.skipsMarker = h.skipsMarker || !p.marked
+	h.marksEach = !h.skipsMarker
+	switch {
+	case p.damaged || h.steady < 0:
+	case h.steady == 0 || h.slices == p.slices:
+		h.slices, h.steady = p.slices, min(h.steady+1, steadyPictures)
+	default:
+		h.steady = -1
+	}
+}
+
+func (a *assembler) distrustMarkers() {
+	a.habits.marksOthers = true
+	a.log.Note("the marker bit is set inside pictures: ending each at the start of the next instead")
+}
+
+// noteMarker ends the frame at a marker that can be believed. The first
+// keyframe waits for proof: were it cut short, nothing after it would decode.
+func (a *assembler) noteMarker(from *origin) {
+	p, h := &a.picture, &a.habits
+	p.marked, p.damaged = from.marked, p.damaged || a.frame.Damaged || !p.hasFirst
+	p.keyframe = a.frame.Keyframe
+	if p.marked && !p.awaitsField() && !h.marksOthers && (h.marksLast || !p.keyframe) {
+		a.finish()
+	}
+}
+
+// looksUnfinished reports whether the sender's habits promise more of the picture.
+func (a *assembler) looksUnfinished() bool {
+	p, h := &a.picture, &a.habits
+	if p.marked && h.trusted() {
+		return p.awaitsField()
+	}
+	return p.awaitsField() || h.marksEach && !p.marked || h.steady == steadyPictures && p.slices < h.slices
+}
+
+// wait returns how long a silence ends the frame held.
+func (a *assembler) wait(inFragment, interleaved bool) time.Duration {
+	switch {
+	case !inFragment && !a.looksUnfinished():
+		return idleWait
+	case interleaved:
+		return interleavedWait
+	default:
+		return stalledWait
+	}
+}
+
+// expire ends the frame held for want of packets. unfinished says that more of
+// it may have been sent.
+func (a *assembler) expire(unfinished bool) {
+	ended := a.picture.marked && a.habits.trusted()
+	a.frame.Damaged = a.frame.Damaged || a.looksUnfinished() || !ended && (unfinished || a.missing > 0)
+	a.finish()
+}

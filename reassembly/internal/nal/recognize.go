@@ -1,0 +1,69 @@
+package nal
+
+import "hash/maphash"
+
+// Evidence is what one payload says about the codec of its stream.
+type Evidence uint8
+
+// The grades of evidence, weakest first.
+const (
+	// Foreign payloads cannot be of the codec.
+	Foreign Evidence = iota
+	// Possible ones can, but so can much else.
+	Possible
+	// Likely ones have a header that another format could only have by chance.
+	Likely
+	// Telling ones begin a picture, which audio can mimic with packets all of
+	// one size, or all of an odd size (RFC 6716 §3.2.3).
+	Telling
+	// Structured ones have lengths that add up, or fields that agree.
+	Structured
+)
+
+const (
+	// Of a sure stream's payloads, at most one in foreignShare is foreign. At
+	// least one in likelyShare, and at least minLikely, are likely and unlike
+	// each other.
+	foreignShare = 16
+	likelyShare  = 8
+	minLikely    = 3
+	// fullFragment is the least size of a fragment that filled its packet.
+	fullFragment = 400
+)
+
+// Recognize reports whether payloads are certainly of the codec that weigh
+// grades them for. What is likely in one codec is foreign to the other, so no
+// payloads pass for both.
+func Recognize(payloads [][]byte, weigh func(payload []byte) Evidence) bool {
+	var foreign, size int
+	var telling, structured, even, varied bool
+	seed, likely := maphash.MakeSeed(), map[uint64]bool{}
+	for _, payload := range payloads {
+		evidence := weigh(payload)
+		if evidence == Foreign {
+			foreign++
+		}
+		if evidence < Likely {
+			continue
+		}
+		likely[maphash.Bytes(seed, payload)] = true
+		telling, structured = telling || evidence == Telling, structured || evidence == Structured
+		even, varied = even || len(payload)%2 == 0, varied || size != 0 && size != len(payload)
+		size = len(payload)
+	}
+	return foreign <= len(payloads)/foreignShare && len(likely) >= max(minLikely, len(payloads)/likelyShare) &&
+		(structured || telling && even && varied)
+}
+
+// WeighFragment grades a fragmentation unit, given the bits of its FU header and
+// the grade of what it shows of its NAL unit.
+func WeighFragment(payload []byte, bits byte, unit Evidence) Evidence {
+	switch {
+	case unit == Foreign:
+		return Foreign
+	case bits&EndBit == 0 && len(payload) >= fullFragment:
+		return Structured
+	default:
+		return max(unit, Likely)
+	}
+}
