@@ -56,7 +56,7 @@ func (b *Buffer) Push(packet Packet) {
 }
 
 func (b *Buffer) push(packet *Packet) {
-	if b.Holding() {
+	if b.busy() {
 		b.Advance(packet.Arrival)
 	}
 	if !b.begun {
@@ -66,16 +66,17 @@ func (b *Buffer) push(packet *Packet) {
 		b.begin(packet)
 	}
 	b.route(packet)
-	if b.Holding() {
+	if b.busy() {
 		b.admitNearLeaps()
 		b.Advance(packet.Arrival)
 	}
 }
 
-// Holding reports whether any packet is waiting.
-func (b *Buffer) Holding() bool {
-	return b.next <= b.highest || len(b.leaps) > 0 || len(b.run.packets) > 0
-}
+// Holding reports whether packets are waiting behind a gap, or out a
+// numbering's first wait.
+func (b *Buffer) Holding() bool { return b.next <= b.highest || len(b.leaps) > 0 }
+
+func (b *Buffer) busy() bool { return b.Holding() || len(b.run.packets) > 0 }
 
 // Deadline returns when Advance next has work, or zero for never.
 func (b *Buffer) Deadline() time.Time {
@@ -122,13 +123,14 @@ func (b *Buffer) Missing() iter.Seq2[int64, time.Time] {
 	}
 }
 
-// Opening returns the lowest packet so far during a numbering's first wait,
-// and nil at other times. The packet is valid until the buffer next changes.
-func (b *Buffer) Opening() *Packet {
+// Opening returns the lowest packet so far during a numbering's first wait, and
+// when that wait began; at other times it returns nil. The packet is valid
+// until the buffer next changes.
+func (b *Buffer) Opening() (lowest *Packet, since time.Time) {
 	if !b.opening {
-		return nil
+		return nil, time.Time{}
 	}
-	return b.waiting.get(b.next)
+	return b.waiting.get(b.next), b.gaps.current().opened
 }
 
 func (b *Buffer) begin(first *Packet) {

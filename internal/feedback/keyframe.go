@@ -38,11 +38,11 @@ func (k *Keyframes) Deadline() time.Time { return k.due }
 
 // Ask notes a request, and returns the sequence number for a FIR, which a
 // repeat shares (RFC 5104 §4.3.1.1).
-func (k *Keyframes) Ask(now time.Time) uint8 {
-	if k.retry == 0 {
+func (k *Keyframes) Ask(now time.Time) (sequence uint8, repeat bool) {
+	if repeat = k.retry > 0; !repeat {
 		k.sequence++
 	}
 	k.retry = min(max(2*k.retry, firstKeyframeRetry), lastKeyframeRetry)
 	k.asked, k.due = now, now.Add(k.retry)
-	return k.sequence
+	return k.sequence, repeat
 }

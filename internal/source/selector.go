@@ -12,7 +12,8 @@ const (
 	Silence = 500 * time.Millisecond
 	// byeGrace is how long after a BYE packets may still trail it.
 	byeGrace = 100 * time.Millisecond
-	// probationTime is how long a lone packet waits for a second one.
+	// probationTime is how long a lone packet waits for a second one, once
+	// there has been a source.
 	probationTime = 10 * time.Second
 	// probationReach is how far apart the numbers of a source's first two
 	// packets may be. RFC 3550 A.1 wants them consecutive, which reordering
@@ -34,7 +35,6 @@ type Listener interface {
 // replaying what that one sent since the first one's last packet.
 type Selector struct {
 	listener Listener
-	only     *uint32
 
 	following bool
 	ssrc      uint32
@@ -52,9 +52,9 @@ type Selector struct {
 	rival uint32
 }
 
-// NewSelector returns a selector that takes any source, or only the given one.
-func NewSelector(listener Listener, only *uint32) *Selector {
-	return &Selector{listener: listener, only: only, probation: map[uint32]uint16{}, heir: -1}
+// NewSelector returns a selector that follows no source yet.
+func NewSelector(listener Listener) *Selector {
+	return &Selector{listener: listener, probation: map[uint32]uint16{}, heir: -1}
 }
 
 // Active returns the source being followed, if any.
@@ -74,18 +74,15 @@ func (s *Selector) Bye(now time.Time) { s.bye = now }
 
 // Push takes the next packet of any source.
 func (s *Selector) Push(packet *Packet) {
-	switch {
-	case s.following && packet.SSRC == s.ssrc:
-		if len(s.backlog.packets) > 0 {
-			s.rival = s.backlog.packets[len(s.backlog.packets)-1].SSRC
-			s.empty(false)
-		}
-		s.accept(packet)
-	case s.only != nil && packet.SSRC != *s.only:
-		s.listener.Refuse(packet)
-	default:
+	if !s.following || packet.SSRC != s.ssrc {
 		s.hold(packet)
+		return
 	}
+	if held := s.backlog.packets; len(held) > 0 {
+		s.rival = held[len(held)-1].SSRC
+		s.empty(false)
+	}
+	s.accept(packet)
 }
 
 func (s *Selector) accept(packet *Packet) {
@@ -120,7 +117,7 @@ func (s *Selector) Deadline() time.Time {
 	switch {
 	case len(s.backlog.packets) == 0:
 		return time.Time{}
-	case s.heir < 0 && s.alone():
+	case s.heir < 0 && !s.following:
 		return s.backlog.packets[0].Arrival.Add(Silence)
 	case s.heir < 0:
 		return s.backlog.packets[0].Arrival.Add(probationTime)

@@ -23,6 +23,12 @@ type silence struct {
 	end    int64 // where the audio so far would end, played back to back
 }
 
+// FillFrom sets the source of silence for the frames to come, or nil for none.
+func (t *Track) FillFrom(filler reassembly.Filler) {
+	t.Flush()
+	t.silence.filler, t.silence.begun = filler, t.silence.begun && filler != nil
+}
+
 func (t *Track) fillSilence(next *reassembly.Frame) {
 	s, pts := &t.silence, next.PTS+t.offset
 	if s.filler == nil || len(next.Data) == 0 {

@@ -70,10 +70,9 @@ func (t *Timeline) NewTrack(listener Listener) *Track {
 }
 
 // Break says that the next frame's timestamp is unrelated to those before.
-// filler is the source of silence from then on, or nil.
-func (t *Track) Break(filler reassembly.Filler) {
+func (t *Track) Break() {
 	t.Flush()
-	t.anchored, t.silence.filler = false, filler
+	t.anchored = false
 	t.sync.known, t.meter.since = false, time.Time{}
 }
 
@@ -88,7 +87,7 @@ func (t *Track) Push(frame *reassembly.Frame) {
 }
 
 func (t *Track) changeRate(rate int) {
-	t.Break(t.silence.filler)
+	t.Break()
 	if t.rate != 0 {
 		for _, ticks := range []*int64{&t.lastPTS, &t.highestPTS, &t.interval, &t.silence.end} {
 			*ticks = clock.Ticks(t.duration(*ticks), rate)

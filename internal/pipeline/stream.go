@@ -1,0 +1,170 @@
+// Package pipeline joins the stages of one stream:
+//
+//	datagram -> source -> jitter -> reassembly -> timeline -> pace -> gate -> output
+//	              `-> reception statistics -> RTCP
+//
+// A packet's way runs through stream.go, intake.go, media.go and delivery.go.
+// A [Stream] has no goroutine, lock, socket or clock; [Open] adds real outputs.
+package pipeline
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/internal/clock"
+	"github.com/rxd/rxd/internal/plan"
+	"github.com/rxd/rxd/internal/report"
+	"github.com/rxd/rxd/internal/source"
+	"github.com/rxd/rxd/internal/timeline"
+	"github.com/rxd/rxd/sink"
+)
+
+// Env is what a stream needs from its driver.
+type Env struct {
+	Logger *zap.Logger
+	// Existing says what to do about output files that exist.
+	Existing sink.Existing
+	// Offline is for captures: outputs block, nothing is sent, and Receive
+	// runs the timers.
+	Offline bool
+	// Send sends RTCP from an endpoint. It must be set unless Offline.
+	Send func(endpoint int, data []byte, to netip.AddrPort) error
+	// Random, if set, makes identifiers and report times repeatable.
+	Random *rand.Rand
+	// IdleExit and Duration, if set, end the stream after so much silence or media.
+	IdleExit, Duration time.Duration
+}
+
+// A Stream turns the datagrams of one input into frames for its outputs. It is
+// not safe for concurrent use.
+type Stream struct {
+	plan      *plan.Stream
+	env       Env
+	cname     string
+	endpoints []endpoint
+	tracks    []*track
+	outputs   []Output
+	timeline  timeline.Timeline
+	ending    ending
+	finished  bool
+
+	// Offline only.
+	now, due time.Time
+	skew     time.Duration // added to the capture's clock, where that stepped back
+}
+
+// New returns a stream that writes to the outputs, one for each of the plan's.
+func New(p *plan.Stream, outputs []Output, env Env) (*Stream, error) {
+	if env.Random == nil {
+		env.Random = rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
+	}
+	s := &Stream{plan: p, env: env, cname: report.NewCNAME(env.Random), outputs: outputs}
+	s.ending.done = make(chan struct{})
+	for i := range p.Tracks {
+		t, err := newTrack(s, &p.Tracks[i])
+		if err != nil {
+			return nil, err
+		}
+		s.tracks = append(s.tracks, t)
+		s.attach(t)
+	}
+	for i, output := range outputs {
+		for slot, index := range p.Outputs[i].Tracks {
+			s.tracks[index].connect(output, slot)
+		}
+	}
+	return s, nil
+}
+
+// Receive takes a datagram that came to the endpoint with the given index. It
+// does not keep data.
+func (s *Stream) Receive(endpoint int, from netip.AddrPort, data []byte, at time.Time) {
+	if !s.env.Offline {
+		s.dispatch(&s.endpoints[endpoint], from, data, at)
+		return
+	}
+	at = s.catchUp(at)
+	s.dispatch(&s.endpoints[endpoint], from, data, at)
+	s.due = s.deadline()
+}
+
+func (s *Stream) dispatch(e *endpoint, from netip.AddrPort, data []byte, at time.Time) {
+	first := e.tracks[0]
+	switch protocol := source.Classify(data); {
+	case !s.allows(from.Addr()):
+		first.counters.PacketsDenied++
+		first.puzzle(denied, from, at)
+	case protocol == source.RTCP:
+		for _, t := range e.tracks {
+			t.receiveRTCP(data, from, at)
+		}
+	case protocol == source.STUN:
+		first.puzzle(stun, from, at)
+	case e.RTCP:
+		first.counters.RTCPMalformed++
+		first.puzzle(notRTCP, from, at)
+	case protocol == source.RTP:
+		e.route(source.Address(data)).receiveRTP(data, from, at)
+	default:
+		first.counters.PacketsMalformed++
+		first.puzzle(notRTP, from, at)
+	}
+}
+
+func (s *Stream) allows(addr netip.Addr) bool {
+	return len(s.plan.AllowFrom) == 0 ||
+		slices.ContainsFunc(s.plan.AllowFrom, func(p netip.Prefix) bool { return p.Contains(addr.WithZone("")) })
+}
+
+// catchUp runs the timers up to a capture's time, and returns that time made monotonic.
+func (s *Stream) catchUp(at time.Time) time.Time {
+	if at = at.Add(s.skew); at.Before(s.now) {
+		// Small steps are only packets that were written out of order.
+		if back := s.now.Sub(at); back > time.Second {
+			s.skew += back
+		}
+		at = s.now
+	}
+	for clock.Due(s.due, at) {
+		s.now = clock.Latest(s.now, s.due)
+		s.due = s.Advance(s.now)
+	}
+	s.now = at
+	return at
+}
+
+// Advance runs the timers that are due, and returns when to call it next, or
+// zero for never. Call it after each round of Receive calls too.
+func (s *Stream) Advance(now time.Time) (next time.Time) {
+	for _, t := range s.tracks {
+		t.advance(now)
+	}
+	s.checkEnd(now)
+	return s.deadline()
+}
+
+func (s *Stream) deadline() time.Time {
+	due := s.endDeadline()
+	for _, t := range s.tracks {
+		due = clock.Earliest(due, t.deadline())
+	}
+	return due
+}
+
+// Urgent reports whether packets must be read as they come, and not in batches.
+func (s *Stream) Urgent() bool {
+	return s.plan.Pace > 0 || slices.ContainsFunc(s.outputs, Output.Live) ||
+		slices.ContainsFunc(s.tracks, func(t *track) bool { return t.repair.enabled })
+}
+
+// Finish hands all that is held to the outputs, and takes leave of the senders.
+func (s *Stream) Finish() {
+	s.finished = true
+	for _, t := range s.tracks {
+		t.finish()
+	}
+}
