@@ -8,6 +8,8 @@ import (
 	"io/fs"
 	"os"
 
+	"golang.org/x/term"
+
 	"github.com/rxd/rxd/internal/textfile"
 )
 
@@ -19,12 +21,10 @@ const Stdin = "-"
 type File struct {
 	// Name is safe to show.
 	Name string
-	// Size is in bytes, or 0 for a pipe.
-	Size int64
-	// Progress, if set, is told how far the present pass has come.
-	Progress func(position int64)
 
+	terminal io.Writer
 	file     *os.File
+	size     int64 // 0 for a pipe
 	position int64
 
 	// pipe is nil for a regular file. spool holds what has been kept of it.
@@ -32,9 +32,10 @@ type File struct {
 	spool *os.File
 }
 
-// Open opens a file, a FIFO or [Stdin]. A pipe ends when ctx does.
-func Open(ctx context.Context, path string) (*File, error) {
-	f := &File{Name: "standard input", file: os.Stdin}
+// Open opens a file, a FIFO or [Stdin]. A pipe ends when ctx does. Unless
+// terminal is nil, each pass draws a progress bar on it.
+func Open(ctx context.Context, path string, terminal io.Writer) (*File, error) {
+	f := &File{Name: "standard input", terminal: terminal, file: os.Stdin}
 	if path != Stdin {
 		f.Name = textfile.Printable(path)
 		file, err := open(ctx, path)
@@ -49,8 +50,10 @@ func Open(ctx context.Context, path string) (*File, error) {
 		return nil, errors.Join(f.failure(err), f.Close())
 	case info.IsDir():
 		return nil, errors.Join(f.failure(errors.New("it is a folder")), f.Close())
+	case term.IsTerminal(int(f.file.Fd())):
+		return nil, errors.Join(f.failure(errors.New("it is a terminal: pipe a capture in, or name a file")), f.Close())
 	case info.Mode().IsRegular():
-		f.Size = info.Size()
+		f.size = info.Size()
 	default:
 		f.pipe = interruptible(ctx, f.file)
 	}
@@ -91,16 +94,27 @@ func (f *File) IsPipe() bool { return f.pipe != nil }
 // Position is how many bytes the present pass has read, before decompression.
 func (f *File) Position() int64 { return f.position }
 
-// Scan passes each packet from the start to visit, until that returns false,
-// the capture ends or ctx does. If another pass is to follow, again must be
-// true: what this one takes from a pipe is then kept in a temporary file.
-func (f *File) Scan(ctx context.Context, again bool, visit func(*Packet) bool) (Tally, error) {
-	input, err := f.rewind(again)
+// A Pass is one reading of a capture.
+type Pass struct {
+	// Label goes before the progress bar.
+	Label string
+	// Again says that one more pass follows. What this one takes from a pipe is
+	// then kept in a temporary file.
+	Again bool
+	// Visit is given each packet, and returns false to stop.
+	Visit func(*Packet) bool
+}
+
+// Scan reads from the start until the pass stops, the capture ends or ctx does.
+func (f *File) Scan(ctx context.Context, pass Pass) (Tally, error) {
+	input, err := f.rewind(pass.Again)
 	if err != nil {
 		return Tally{}, f.failure(err)
 	}
 	f.position = 0
-	reader, err := NewReader(&meter{ctx: ctx, file: f, input: input})
+	m := &meter{ctx: ctx, input: input, position: &f.position, bar: bar{terminal: f.terminal, label: pass.Label, size: f.size}}
+	defer m.bar.erase()
+	reader, err := NewReader(m)
 	if err != nil {
 		if ctx.Err() != nil {
 			return Tally{}, nil
@@ -108,7 +122,7 @@ func (f *File) Scan(ctx context.Context, again bool, visit func(*Packet) bool) (
 		return Tally{}, f.failure(err)
 	}
 	packet, err := reader.Next()
-	for err == nil && visit(packet) {
+	for err == nil && pass.Visit(packet) {
 		packet, err = reader.Next()
 	}
 	tally := reader.Tally()
@@ -168,9 +182,10 @@ func (f *File) Close() error {
 
 // A meter follows the position of a pass, and ends it with its context.
 type meter struct {
-	ctx   context.Context
-	file  *File
-	input io.Reader
+	ctx      context.Context
+	input    io.Reader
+	position *int64
+	bar      bar
 }
 
 func (m *meter) Read(buffer []byte) (int, error) {
@@ -178,9 +193,7 @@ func (m *meter) Read(buffer []byte) (int, error) {
 		return 0, io.EOF
 	}
 	n, err := m.input.Read(buffer)
-	m.file.position += int64(n)
-	if m.file.Progress != nil {
-		m.file.Progress(m.file.position)
-	}
+	*m.position += int64(n)
+	m.bar.draw(*m.position)
 	return n, err
 }

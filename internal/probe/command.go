@@ -1,0 +1,105 @@
+package probe
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"regexp"
+	"runtime"
+	"strings"
+
+	"github.com/rxd/rxd/internal/codec"
+	"github.com/rxd/rxd/internal/textfile"
+)
+
+// An Invocation is how the user named the program and the capture, which the
+// suggested commands repeat.
+type Invocation struct {
+	Program, Capture string
+	// Flags are further arguments that each command needs.
+	Flags []string
+}
+
+// extensions holds those of the codecs' own file formats. For any other codec,
+// {ext} leaves the choice to the output.
+var extensions = map[string]string{
+	"h264": "h264", "h265": "h265", "h263": "h263", "h263-1998": "h263", "mp4v-es": "m4v", "vp8": "ivf",
+	"mp4a-latm": "aac", "opus": "opus", "pcmu": "wav", "pcma": "wav", "mp2t": "ts",
+}
+
+// Name is unique in a capture, and safe as a file name on any system.
+func (k Key) Name() string {
+	return fmt.Sprintf("%s_%d_%08x", strings.ReplaceAll(k.To.Addr().String(), ":", "-"), k.To.Port(), k.SSRC)
+}
+
+// Obstacle says why a stream cannot be extracted as it stands, or is empty.
+func (s *Stream) Obstacle() string {
+	switch {
+	case s.Truncated == s.Packets:
+		return "the capture's snap length cut every packet short"
+	case s.Format.Name == "":
+		return fmt.Sprintf("the codec of payload type %d cannot be told: give --sdp FILE, or --codec with one of %s",
+			s.Types[0], strings.Join(codec.Names(), ", "))
+	case !s.Format.Primary():
+		return "it only accompanies another stream"
+	case !s.Supported():
+		return fmt.Sprintf("the codec %s is not supported, only %s", textfile.Quote(s.Format.Name), strings.Join(codec.Names(), ", "))
+	}
+	return ""
+}
+
+// commands returns, for each stream, the shortest command that selects it alone.
+func (in Invocation) commands(streams []*Stream) []string {
+	onPort := func(s *Stream) Key { return Key{netip.AddrPortFrom(netip.Addr{}, s.To.Port()), s.SSRC} }
+	sharing := map[Key]int{}
+	for _, s := range streams {
+		sharing[Key{SSRC: s.SSRC}]++
+		sharing[onPort(s)]++
+	}
+	capture := in.Capture
+	if len(capture) > 1 && capture[0] == '-' {
+		capture = "./" + capture
+	}
+	commands := make([]string, len(streams))
+	for i, s := range streams {
+		words := append([]string{in.Program, "extract", capture}, in.Flags...)
+		words = append(words, "--ssrc", fmt.Sprintf("0x%08x", s.SSRC))
+		if s.To.Port() != 0 && sharing[Key{SSRC: s.SSRC}] > 1 {
+			words = append(words, "--port", fmt.Sprint(s.To.Port()))
+			if sharing[onPort(s)] > 1 {
+				words = append(words, "--host", s.To.Addr().String())
+			}
+		}
+		words = append(words, "-o", s.Name()+"."+cmp.Or(extensions[s.Format.Name], "{ext}"))
+		for j, word := range words {
+			words[j] = shellQuote(word)
+		}
+		commands[i] = strings.Join(words, " ")
+	}
+	return commands
+}
+
+var plainWordPattern = regexp.MustCompile(`^[\w./:@+-]+$`)
+
+// shellQuote returns printable text that a shell reads as the one word.
+func shellQuote(word string) string {
+	switch {
+	case plainWordPattern.MatchString(word):
+		return word
+	case runtime.GOOS == "windows": // where no name holds a quote
+		return `"` + textfile.Printable(word) + `"`
+	case textfile.Printable(word) == word:
+		return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+	}
+	// Every shell has printf, but strips the newlines that end its output.
+	var escaped strings.Builder
+	stem := strings.TrimRight(word, "\n")
+	for _, b := range []byte(stem) {
+		if plainWordPattern.Match([]byte{b}) {
+			escaped.WriteByte(b)
+		} else {
+			fmt.Fprintf(&escaped, `\%03o`, b)
+		}
+	}
+	return `"$(printf '` + escaped.String() + `')"` + strings.Repeat(`$'\n'`, len(word)-len(stem))
+}
