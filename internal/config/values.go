@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -38,7 +39,7 @@ var (
 func ParseDuration(text string) (time.Duration, error) {
 	days, rest := "0", squeeze(text)
 	if match := daysPattern.FindStringSubmatch(rest); match != nil {
-		days, rest = match[1], match[2]+"0s"
+		days, rest = match[1], cmp.Or(match[2], "0")
 	}
 	const hoursPerDay = 24
 	hours, daysErr := time.ParseDuration(days + "h")
@@ -171,9 +172,9 @@ func validHost(host string) bool {
 
 func parseBool(text string) (bool, error) {
 	switch squeeze(text) {
-	case "true", "yes", "on", "1":
+	case "true", "yes", "on":
 		return true, nil
-	case "false", "no", "off", "0":
+	case "false", "no", "off":
 		return false, nil
 	}
 	return false, notA(text, "true or false")

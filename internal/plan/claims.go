@@ -138,7 +138,7 @@ func (c claims) addPath(path string, claim pathClaim) error {
 // destination returns a text that is equal for outputs that write the same files.
 func (s *Stream) destination(output int) string {
 	o := &s.Outputs[output]
-	if o.Path == stdout || o.Path == "/dev/stdout" {
+	if slices.Contains([]string{stdout, "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"}, o.Path) {
 		return stdout
 	}
 	sinkConfig := s.Sink(output)

@@ -35,12 +35,12 @@ func (p *planner) correct(all []*candidate) error {
 	if key == "" {
 		return nil
 	}
-	named, ok := codec.Lookup(p.settings.Codec)
-	if !ok && p.settings.Codec != "" {
-		return p.errorf("codec", "%w", unsupportedError(p.settings.Codec))
+	named, err := p.namedCodec()
+	if err != nil {
+		return err
 	}
-	meant := slices.DeleteFunc(slices.Clone(all), func(c *candidate) bool {
-		return c.media.Err != nil || !slices.ContainsFunc(c.media.Formats, sdp.Format.Primary)
+	meant := filter(all, func(c *candidate) bool {
+		return c.media.Err == nil && slices.ContainsFunc(c.media.Formats, sdp.Format.Primary)
 	})
 	for _, clue := range p.clues(named) {
 		if fitting := filter(meant, clue); len(fitting) > 0 {
@@ -66,8 +66,7 @@ func (p *planner) clues(named codec.Format) []func(*candidate) bool {
 			return o.Track == "" || selects(o.Track, c.Number, reassembly.Kind(c.media.Kind))
 		})
 	}
-	usable := func(c *candidate) bool { return p.listPayloads(&candidate{media: c.media}) == nil }
-	unusable := func(c *candidate) bool { return !usable(c) }
+	unusable := func(c *candidate) bool { return p.listPayloads(&candidate{media: c.media}) != nil }
 	if s.Codec == "" {
 		known := func(c *candidate) bool { return slices.ContainsFunc(c.media.Formats, supported) }
 		return []func(*candidate) bool{wanted, known, p.sharesParameter, unusable}

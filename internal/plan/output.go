@@ -115,13 +115,7 @@ func (p *planner) tracksOf(o *config.Output, all []*candidate) ([][]*candidate, 
 
 	split := strings.Contains(strings.ReplaceAll(o.Path, "{{", ""), "{track}")
 	if single := format == "es" || format == "raw"; single && !split && len(selected) > 1 {
-		if o.Track == "" {
-			return nil, severalTracksError(o, format, selected)
-		}
-		if len(held) > 1 {
-			p.warn(o.Origin.Errorf("track", "%s means %s: taking the first; give a number for another", o.Track, numbers(held)))
-		}
-		return [][]*candidate{held[:1]}, nil
+		return nil, severalTracksError(o, format, selected)
 	}
 	for _, refusal := range refusals {
 		p.warn(outputError(o, refusal))
@@ -149,7 +143,7 @@ func outputError(o *config.Output, err error) error {
 }
 
 func severalTracksError(o *config.Output, format string, tracks []*candidate) error {
-	fix := "choose one with --track, keep all with --format mkv"
+	fix := "choose one with --track N, keep all with --format mkv"
 	if o.Origin.InFile() {
 		fix = `choose one with "track: N", keep all with "format: mkv"`
 	}

@@ -33,10 +33,18 @@ func supported(format sdp.Format) bool {
 	return ok
 }
 
-func unsupportedError(name string) error {
-	names := codec.Names()
-	return fmt.Errorf("the codec %s is not supported%s: use one of %s",
-		textfile.Quote(name), config.Suggest(name, names), strings.Join(names, ", "))
+func unsupportedError(name, hint string) error {
+	return fmt.Errorf("the codec %s is not supported%s: use one of %s", textfile.Quote(name), hint, strings.Join(codec.Names(), ", "))
+}
+
+// namedCodec returns the codec that the user named, or the zero one.
+func (p *planner) namedCodec() (codec.Format, error) {
+	name := p.settings.Codec
+	known, ok := codec.Lookup(name)
+	if !ok && name != "" {
+		return known, p.errorf("codec", "%w", unsupportedError(name, config.Suggest(name, codec.Names())))
+	}
+	return known, nil
 }
 
 // newPayload has a codec judge a format's parameters. Its messages may repeat
@@ -111,7 +119,7 @@ func (p *planner) noCodecError(media *sdp.Media) error {
 	}
 	format := media.Formats[first]
 	if name := cmp.Or(format.Name, unsupportedStatic[format.Type]); name != "" {
-		return format.Position.Errorf("%w", unsupportedError(name))
+		return format.Position.Errorf("%w", unsupportedError(name, ""))
 	}
 	return media.Position.Errorf(`payload type %d has no a=rtpmap line: add one, as in "a=rtpmap:%[1]d H264/90000", or name the format with %s`,
 		format.Type, p.name("codec"))
@@ -160,9 +168,9 @@ func (p *planner) bareCandidate() (*candidate, error) {
 		return c, nil
 	}
 
-	known, ok := codec.Lookup(s.Codec)
-	if !ok {
-		return nil, p.errorf("codec", "%w", unsupportedError(s.Codec))
+	known, err := p.namedCodec()
+	if err != nil {
+		return nil, err
 	}
 	payload, warnings, err := p.newPayload(known, sdp.Format{FMTP: fmtpParameters(s.FMTP), ClockRate: s.ClockRate})
 	if err != nil {

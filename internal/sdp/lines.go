@@ -21,6 +21,7 @@ var (
 	fieldPattern     = regexp.MustCompile(`^([A-Za-z]) *= *`)
 	attributePattern = regexp.MustCompile(`^([\w-]*) *:? *`)
 	keyPattern       = regexp.MustCompile(`(?i)inline *:`)
+	strayKeyPattern  = regexp.MustCompile(`(?i)(inline|crypto) *:`)
 	mediaPattern     = regexp.MustCompile(`(?im)^[\pZ\t>]*m[\pZ\t]*=`)
 	unescape         = strings.NewReplacer(`\r`, "", `\n`, "\n", `\/`, "/", `\"`, `"`)
 )
@@ -94,7 +95,7 @@ func wraps(name, before, next string) bool {
 // withoutStrayKey cuts a key from a line that has run into an a=crypto one,
 // since other lines may be quoted in messages.
 func withoutStrayKey(name, value string) string {
-	if at := keyPattern.FindStringIndex(value); at != nil && name != "a=crypto" {
+	if at := strayKeyPattern.FindStringIndex(value); at != nil && name != "a=crypto" {
 		return value[:at[0]]
 	}
 	return value
