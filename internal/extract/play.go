@@ -1,0 +1,145 @@
+package extract
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/rxd/rxd/internal/capture"
+	"github.com/rxd/rxd/internal/pipeline"
+	"github.com/rxd/rxd/internal/plan"
+	"github.com/rxd/rxd/internal/probe"
+	"github.com/rxd/rxd/internal/source"
+	"github.com/rxd/rxd/internal/stats"
+)
+
+// maxOpen is how many streams are written at once. One that starts while so
+// many run is skipped.
+const maxOpen = 1000
+
+// A job is one pipeline's share of a capture.
+type job struct {
+	plan *plan.Stream
+	// sources lists the SSRCs that it takes, or is empty for all. Then it is
+	// the only job.
+	sources []uint32
+	// lastPacket is the number of the packet after which it is closed, or 0.
+	lastPacket int64
+
+	stream    *pipeline.Stream // nil before its first packet, and after its last
+	endpoints []pipeline.Endpoint
+	over      bool
+}
+
+// A player feeds the jobs. It opens each at its first packet and closes it
+// after its last, so that a day's calls need the memory of only the busiest
+// moment.
+type player struct {
+	options Options
+	jobs    []*job
+	// bySource is nil if there is one job that takes all sources.
+	bySource map[probe.Key]*job
+	open     int
+
+	report stats.Report
+	err    error
+	// stopped says that an output has ended for good.
+	stopped bool
+}
+
+func newPlayer(jobs []*job, options Options, report stats.Report) *player {
+	p := &player{options: options, jobs: jobs, report: report}
+	if len(jobs[0].sources) == 0 {
+		return p
+	}
+	p.bySource = map[probe.Key]*job{}
+	for _, j := range jobs {
+		track := &j.plan.Tracks[0]
+		for _, ssrc := range j.sources {
+			control := probe.Key{To: netip.AddrPortFrom(track.Addr.Addr(), track.RTCP.Port), SSRC: ssrc}
+			p.bySource[control] = cmp.Or(p.bySource[control], j)
+			p.bySource[probe.Key{To: track.Addr, SSRC: ssrc}] = j
+		}
+	}
+	return p
+}
+
+// play reports whether to go on.
+func (p *player) play(packet *capture.Packet) bool {
+	j := p.route(packet)
+	if j == nil || j.over || j.stream == nil && !p.start(j) {
+		return p.err == nil
+	}
+	endpoint := slices.IndexFunc(j.endpoints, func(e pipeline.Endpoint) bool { return e.Addr == packet.To })
+	if endpoint >= 0 && !packet.Truncated {
+		j.stream.Receive(endpoint, packet.From, packet.Data, packet.At)
+	}
+	select {
+	case <-j.stream.Done():
+		p.stopped = true
+	default:
+		if packet.Number == j.lastPacket {
+			p.close(context.Background(), j)
+		}
+	}
+	return p.err == nil && !p.stopped
+}
+
+func (p *player) route(packet *capture.Packet) *job {
+	switch {
+	case packet.TCP:
+		return nil
+	case p.bySource == nil:
+		return p.jobs[0]
+	}
+	key := probe.Key{To: packet.To}
+	switch protocol := source.Classify(packet.Data); {
+	case protocol == source.RTP:
+		_, key.SSRC = source.Address(packet.Data)
+	case protocol == source.RTCP && len(packet.Data) >= 8:
+		key.SSRC = binary.BigEndian.Uint32(packet.Data[4:])
+	default:
+		return nil
+	}
+	return p.bySource[key]
+}
+
+func (p *player) start(j *job) bool {
+	if p.open == maxOpen {
+		p.options.Logger.Warn(fmt.Sprintf("skipped stream 0x%08x to %s: the limit is %d streams at once; extract it with --ssrc",
+			j.sources[0], j.plan.Tracks[0].Addr, maxOpen))
+		j.over = true
+		return false
+	}
+	j.stream, p.err = pipeline.Open(j.plan, pipeline.Env{Logger: p.options.Logger, Existing: p.options.Existing, Offline: true})
+	if p.err != nil {
+		return false
+	}
+	j.endpoints = j.stream.Endpoints()
+	p.open++
+	return true
+}
+
+func (p *player) close(ctx context.Context, j *job) {
+	j.stream.Finish()
+	p.err = errors.Join(p.err, j.stream.Close(ctx))
+	report := j.stream.Stats()
+	p.report.Tracks = append(p.report.Tracks, report.Tracks...)
+	p.report.Streams = append(p.report.Streams, report.Streams...)
+	j.stream, j.over = nil, true
+	p.open--
+}
+
+// finish closes what is open, and returns the errors of all jobs.
+func (p *player) finish(ctx context.Context) error {
+	for _, j := range p.jobs {
+		if j.stream != nil {
+			p.close(context.WithoutCancel(ctx), j)
+		}
+	}
+	return p.err
+}
