@@ -84,9 +84,18 @@ func (f ADTSFrame) AppendConfig(dst []byte) []byte {
 	return w.Data
 }
 
-// Matches reports whether the header says nothing against a configuration.
-func (f ADTSFrame) Matches(c Config) bool {
-	return f.objectType() == c.ObjectType && sampleRates[f.rateIndex()] == c.CoreRate && f.channelConfig() == c.ChannelConfig
+// Corrects reports whether the frame knows better than a configuration.
+func (f ADTSFrame) Corrects(c Config) bool {
+	switch {
+	case !c.FitsADTS():
+		return false
+	case f.objectType() != c.ObjectType || sampleRates[f.rateIndex()] != c.CoreRate:
+		return true
+	case f.channelConfig() == 0:
+		return c.Channels == 0 && opensWithProgram(f.Unit())
+	default:
+		return f.channelConfig() != c.ChannelConfig
+	}
 }
 
 func (f ADTSFrame) objectType() ObjectType { return ObjectType(f[2]>>6) + 1 }

@@ -5,6 +5,8 @@ import "github.com/rxd/rxd/internal/bitio"
 // A unit is a run of elements, each opened by its id.
 const (
 	elementIDBits    = 3
+	singleChannelID  = 0
+	channelPairID    = 1
 	programElementID = 5
 )
 
@@ -56,4 +58,18 @@ func (p program) write(w *bitio.Writer) {
 // opensWithProgram reports whether a unit brings its own channel layout.
 func opensWithProgram(unit []byte) bool {
 	return len(unit) > 0 && unit[0]>>(8-elementIDBits) == programElementID
+}
+
+// LeadingChannels returns the number of channels in the element that opens a
+// unit: 1, 2, or 0 if it is not audio.
+func LeadingChannels(unit []byte) int {
+	r := bitio.NewReader(unit)
+	switch r.Int(elementIDBits) {
+	case singleChannelID:
+		return 1
+	case channelPairID:
+		return 2
+	default:
+		return 0
+	}
 }

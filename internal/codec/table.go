@@ -7,7 +7,10 @@ import (
 	"github.com/rxd/rxd/reassembly/h263plus"
 	"github.com/rxd/rxd/reassembly/h264"
 	"github.com/rxd/rxd/reassembly/h265"
+	"github.com/rxd/rxd/reassembly/latm"
 	"github.com/rxd/rxd/reassembly/mp2t"
+	"github.com/rxd/rxd/reassembly/mp4v"
+	"github.com/rxd/rxd/reassembly/mpeg4generic"
 	"github.com/rxd/rxd/reassembly/opus"
 	"github.com/rxd/rxd/reassembly/vp8"
 )
@@ -15,6 +18,9 @@ import (
 var table = []Format{
 	{Name: "h264", Aliases: []string{"avc", "h.264"}, ClockRate: 90000, New: plain(h264.New), Recognize: h264.Recognize},
 	{Name: "h265", Aliases: []string{"hevc", "h.265"}, ClockRate: 90000, New: plain(h265.New), Recognize: h265.Recognize},
+	{Name: "mpeg4-generic", Aliases: []string{"aac", "mp4g"}, New: plain(mpeg4generic.New)},
+	{Name: "mp4v-es", Aliases: []string{"mpeg4", "mp4v", "m4v"}, ClockRate: 90000, New: plain(mp4v.New)},
+	{Name: "mp4a-latm", Aliases: []string{"latm", "aac-latm", "mp4a"}, New: plain(latm.New)},
 	{Name: "h263-1998", Aliases: []string{"h263-2000", "h263p", "h263+"}, ClockRate: 90000, New: newH263Plus},
 	{Name: "h263", ClockRate: 90000, StaticTypes: []uint8{34}, New: plain(h263.New)},
 	{Name: "vp8", ClockRate: 90000, New: plain(vp8.New)},

@@ -69,6 +69,9 @@ func MPEG4Generic(units []clip.Unit, options MPEG4Options) (payloads []Payload, 
 		}
 		sent += len(members)
 	}
+	if options.Pattern == nil {
+		displacement = 0 // B pictures alone are no interleaving
+	}
 	return payloads, options.Header.fmtp(displacement)
 }
 

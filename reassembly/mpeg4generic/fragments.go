@@ -1,0 +1,181 @@
+package mpeg4generic
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/reassembly/internal/mpeg4"
+	"github.com/rxd/rxd/reassembly/internal/quirk"
+)
+
+// maxUnitSize is the ceiling on a unit, in bytes.
+const maxUnitSize = mpeg4.MaxVideoSize
+
+var errTooLarge = fmt.Errorf("mpeg4generic: an access unit is over the limit of %d bytes", maxUnitSize)
+
+// A habit is what a sender has shown of its use of the marker.
+type habit int
+
+const (
+	unknownHabit habit = iota
+	marksEnds
+	omitsMarkers
+)
+
+// A joiner takes the packets that have one header, and so hold a unit or a
+// fragment. No field tells which fragment it is (RFC 3640 §3.2.3.1), so a unit
+// counts as whole only if its size, or else the lack of any gap, proves it.
+type joiner struct {
+	deliver func(*unit)
+	quirks  *quirk.Log
+	// sizeMask has the bits of a size that AU-size can hold.
+	sizeMask int64
+
+	habit habit
+	// ownSizes says that the sender's fragments state their own size, so that
+	// each looks like a whole unit.
+	ownSizes bool
+	// underWay says that a unit has ended. The first may have been joined midway.
+	underWay bool
+
+	open   bool
+	unit   unit
+	buffer []byte
+	parts  int
+	// sameSizes says that all parts stated the same size, and selfSized that
+	// each stated its own.
+	sameSizes, selfSized bool
+	// headless says that the first part may have been lost.
+	headless bool
+	latest   time.Time
+}
+
+// continues reports whether a packet belongs to the open unit.
+func (j *joiner) continues(packet reassembly.Packet, h header, data []byte) bool {
+	return j.open && packet.Timestamp == j.unit.timestamp &&
+		(h.size == j.unit.size || j.selfSized && h.size == int64(len(data)))
+}
+
+// start opens a unit with its first part to arrive.
+func (j *joiner) start(first *unit, headless, marker bool) error {
+	j.open, j.unit, j.parts, j.headless = true, *first, 1, headless
+	j.sameSizes, j.selfSized = true, first.size == int64(len(first.data))
+	err := j.settle(marker, first.arrival)
+	if j.open {
+		j.buffer = append(j.buffer[:0], first.data...)
+		j.unit.data = j.buffer
+	}
+	return err
+}
+
+// add takes a later part of the open unit.
+func (j *joiner) add(packet reassembly.Packet, h header, data []byte) (err error) {
+	j.parts++
+	j.sameSizes = j.sameSizes && h.size == j.unit.size
+	j.selfSized = j.selfSized && h.size == int64(len(data))
+	if j.selfSized && !j.ownSizes {
+		j.ownSizes = true
+		j.quirks.Note("the sender's fragments state their own size, not the unit's: joining them by timestamp and marker")
+	}
+	switch {
+	case j.unit.damaged || packet.Lost > 0:
+		j.unit.damaged = true
+	case len(j.buffer)+len(data) > maxUnitSize:
+		j.unit.damaged, err = true, errTooLarge
+	default:
+		j.buffer = append(j.buffer, data...)
+		j.unit.data = j.buffer
+	}
+	if fault := j.settle(packet.Marker, packet.Arrival); fault != nil {
+		return fault
+	}
+	return err
+}
+
+// settle ends the unit if the part just taken is known to be its last.
+func (j *joiner) settle(marker bool, arrival time.Time) error {
+	j.latest = arrival
+	if marker {
+		j.habit = marksEnds
+		return j.end(true)
+	}
+	if j.habit == omitsMarkers && j.fillsSize() {
+		return j.end(true)
+	}
+	return nil
+}
+
+// interrupt ends the open unit, if any, before a packet that is no part of it.
+func (j *joiner) interrupt(lost int) error {
+	if !j.open {
+		return nil
+	}
+	if lost == 0 && j.whole(true) {
+		j.habit = omitsMarkers
+		j.quirks.Note("the sender ends units without a marker: going by sizes, timestamps and idleness")
+	}
+	return j.end(lost == 0)
+}
+
+// end delivers the open unit. If it has had its last part and no gap explains
+// why it is not whole, the sender is at fault.
+func (j *joiner) end(hadLast bool) (err error) {
+	u := &j.unit
+	explained := u.damaged || j.headless || !j.underWay || !hadLast
+	switch {
+	case j.whole(hadLast):
+	case !explained && j.parts == 1 && u.size > 0 && u.size < int64(len(u.data)):
+		u.data = u.data[:u.size]
+		j.quirks.Note(notePadding)
+	case explained:
+		u.damaged = true
+	default:
+		u.damaged, err = true, errSizes
+	}
+	j.open, j.underWay = false, true
+	j.deliver(u)
+	return err
+}
+
+// whole reports whether the open unit would be whole if it ended now.
+func (j *joiner) whole(hadLast bool) bool {
+	switch {
+	case j.unit.damaged:
+		return false
+	case j.fillsSize():
+		return hadLast || j.parts > 1 || j.habit == omitsMarkers
+	case j.unit.size == unknownSize || j.selfSized:
+		return !j.headless && hadLast
+	default:
+		return false
+	}
+}
+
+// fillsSize reports whether the data has the size stated for the whole unit.
+// GStreamer states only the low bits of a size that outgrows the field.
+func (j *joiner) fillsSize() bool {
+	return j.sameSizes && (!j.selfSized || !j.ownSizes) && int64(len(j.unit.data))&j.sizeMask == j.unit.size
+}
+
+// deadline returns when idleness ends the open unit. One that is known to lack
+// a part, by its size or by the want of its marker, waits for the next packet.
+func (j *joiner) deadline() time.Time {
+	if !j.open || !j.whole(true) || j.habit == marksEnds && !j.fillsSize() {
+		return time.Time{}
+	}
+	return j.latest.Add(mpeg4.IdleWait)
+}
+
+// expire ends the open unit because nothing more has come.
+func (j *joiner) expire() {
+	if j.open {
+		_ = j.end(!j.deadline().IsZero()) // no packet is to blame; the frame's flags tell
+	}
+}
+
+// flush ends the open unit, and forgets what this sender has shown.
+func (j *joiner) flush() {
+	j.expire()
+	j.habit, j.ownSizes, j.underWay = unknownHabit, false, false
+}

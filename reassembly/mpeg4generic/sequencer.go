@@ -1,0 +1,200 @@
+package mpeg4generic
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/reassembly/internal/quirk"
+	"github.com/rxd/rxd/reorder"
+)
+
+// maxBufferSize is the most that de-interleaveBufferSize may ask for.
+const maxBufferSize = reorder.MaxIndexBytes
+
+// holeGrace is how long a hole is waited for, beyond the two displacements
+// that a sender may take to fill it.
+const holeGrace = 500 * time.Millisecond
+
+// A sequencer gives each whole unit its times, and passes it to the content in
+// decoding order.
+type sequencer struct {
+	params  params
+	content *content
+	quirks  *quirk.Log
+	// fault is the first error from the content since it was cleared.
+	fault error
+
+	// interleaved says that units go through the de-interleaver, which is made
+	// once their duration is known or known not to matter.
+	interleaved   bool
+	deinterleaver *reorder.Index[unit]
+	numbering     numbering
+	survey        survey
+	released      unit
+
+	// observed is the shortest duration of a unit that timestamps have shown, or 0.
+	observed float64
+	// previous is the timestamp of the last packet, which held count units.
+	previous int64
+	count    int
+}
+
+func (s *sequencer) init(p params, l layout, c *content, quirks *quirk.Log) error {
+	format := c.format()
+	if limit := maxDisplacementSeconds * int64(format.ClockRate); p.maxDisplacement > limit {
+		return fmt.Errorf("fmtp parameter maxDisplacement is %d: it is limited to %d, which is %d s",
+			p.maxDisplacement, limit, maxDisplacementSeconds)
+	}
+	*s = sequencer{params: p, content: c, quirks: quirks, interleaved: p.maxDisplacement > 0}
+	s.numbering = numbering{timesAscend: format.Kind != reassembly.Video || l.dts > 0}
+	if !p.fixesIndex() {
+		s.numbering.indexBits = l.index
+	}
+	return nil
+}
+
+// duration returns the length of a unit in ticks, or 0 if it is unknown.
+func (s *sequencer) duration() float64 {
+	audio := s.content.audio
+	switch {
+	case s.params.constantDuration > 0:
+		return float64(s.params.constantDuration)
+	case audio == nil || !audio.Configured():
+		return s.observed
+	case s.observed == float64(audio.FrameLength()):
+		return s.observed // the clock counts samples, whatever rate it claims
+	default:
+		return audio.Duration()
+	}
+}
+
+// expect learns from a packet before its units are put.
+func (s *sequencer) expect(headers []header, packet reassembly.Packet) {
+	if !s.interleaved && headers[len(headers)-1].offset >= int64(len(headers)) {
+		s.interleaved, s.observed = true, 0
+		s.quirks.Note("the stream is interleaved but its fmtp has no maxDisplacement: assuming one second")
+	}
+	if !s.interleaved && s.count > 0 && packet.Lost == 0 && packet.Timestamp > s.previous {
+		step := float64(packet.Timestamp-s.previous) / float64(s.count)
+		s.observed = min(cmp.Or(s.observed, step), step)
+	}
+	s.previous, s.count = packet.Timestamp, len(headers)
+}
+
+// put takes the next unit in transmission order.
+func (s *sequencer) put(u *unit) {
+	switch {
+	case !s.interleaved:
+		s.stamp(u)
+		s.pass(u)
+	case s.deinterleaver != nil:
+		s.deinterleave(u)
+	default:
+		s.survey.add(u)
+		if s.duration() > 0 || s.numbering.isSerial(u) || s.survey.full() {
+			s.startDeinterleaver()
+		}
+	}
+}
+
+// stamp sets the times of a unit (RFC 3640 §3.2.3.2).
+func (s *sequencer) stamp(u *unit) {
+	u.pts, u.duration = u.timestamp+u.ctsDelta, s.params.constantDuration
+	if !u.timed {
+		u.pts += int64(math.Round(min(float64(u.offset)*s.duration(), math.MaxUint32)))
+	}
+}
+
+func (s *sequencer) pass(u *unit) { s.fault = cmp.Or(s.fault, s.content.put(u)) }
+
+func (s *sequencer) deinterleave(u *unit) {
+	s.stamp(u)
+	if s.numbering.outran(u) {
+		s.deinterleaver.Flush()
+		s.numbering.restart()
+		s.released.afterLoss = true
+	}
+	held := reorder.IndexUnit[unit]{Number: s.numbering.number(u, s.duration()), Time: u.pts, Arrival: u.arrival, Data: u.data, Value: *u}
+	held.Value.data = nil
+	if late := s.deinterleaver.Push(held); late {
+		s.quirks.Note("interleaved units came after their place was given up: the sender paused, or understates maxDisplacement")
+		s.content.withhold(u)
+	}
+}
+
+// release takes a unit from the de-interleaver, where holes show what was lost.
+func (s *sequencer) release(held reorder.IndexUnit[unit], missing int) {
+	afterLoss := s.released.afterLoss || missing > 0
+	s.released = held.Value
+	s.released.data, s.released.afterLoss = held.Data, afterLoss
+	s.pass(&s.released)
+	s.released.afterLoss = false
+}
+
+// startDeinterleaver ends the survey, and replays it.
+func (s *sequencer) startDeinterleaver() {
+	if s.duration() == 0 {
+		s.observed = s.survey.duration()
+	}
+	limits := s.limits()
+	s.numbering.displacement = limits.Displacement
+	s.deinterleaver = reorder.NewIndex(limits, s.release)
+	for i := range s.survey.units {
+		s.deinterleave(&s.survey.units[i])
+	}
+	s.survey = survey{}
+}
+
+func (s *sequencer) limits() reorder.IndexLimits {
+	format := s.content.format()
+	second := int64(format.ClockRate)
+	displacement := cmp.Or(s.params.maxDisplacement, second)
+	if duration := s.duration(); float64(displacement) < math.Floor(duration) && s.params.maxDisplacement > 0 {
+		displacement = int64(min(math.Ceil(float64(displacement)*duration), float64(maxDisplacementSeconds*second)))
+		s.quirks.Note("maxDisplacement is less than the duration of a unit: taking it as a number of units")
+	}
+	if format.Kind == reassembly.Video || s.params.layout.dts > 0 {
+		// A missing unit may be shown later than the one decoded behind it.
+		displacement += second / 2
+	}
+	return reorder.IndexLimits{
+		Displacement: displacement, Tolerance: second, Bytes: s.params.bufferSize,
+		Wait: 2*time.Duration(float64(displacement)/float64(second)*float64(time.Second)) + holeGrace,
+	}
+}
+
+func (s *sequencer) deadline() time.Time {
+	switch {
+	case s.deinterleaver != nil:
+		return s.deinterleaver.Deadline()
+	case len(s.survey.units) > 0:
+		return s.survey.units[0].arrival.Add(s.limits().Wait)
+	default:
+		return time.Time{}
+	}
+}
+
+func (s *sequencer) advance(now time.Time) {
+	if due := s.deadline(); due.IsZero() || due.After(now) {
+		return
+	}
+	if s.deinterleaver == nil {
+		s.startDeinterleaver()
+	}
+	s.deinterleaver.Advance(now)
+}
+
+func (s *sequencer) flush() {
+	if len(s.survey.units) > 0 {
+		s.startDeinterleaver()
+	}
+	if s.deinterleaver != nil {
+		s.deinterleaver.Flush()
+	}
+	s.numbering.restart()
+	s.numbering.serial = false
+	s.interleaved, s.deinterleaver, s.observed, s.count = s.params.maxDisplacement > 0, nil, 0, 0
+}
