@@ -3,7 +3,8 @@ package framing
 const (
 	// minCueSpacing is the least time between cues, in milliseconds.
 	minCueSpacing = 500
-	// maxCues bounds the index. When it is full, it is thinned to half.
+	// maxCues bounds the index. When it is full, it is thinned to half, and
+	// later cues keep to the spacing of those left.
 	maxCues = 1 << 14
 )
 
@@ -30,7 +31,7 @@ func (x *cueIndex) add(c cue) {
 			x.cues[i] = x.cues[2*i]
 		}
 		x.cues = x.cues[:maxCues/2]
-		x.spacing *= 2
+		x.spacing = (c.time - x.cues[0].time) / (maxCues / 2)
 	}
 	x.cues = append(x.cues, c)
 }

@@ -1,13 +1,11 @@
 package framing
 
 import (
-	"bytes"
 	"cmp"
-	"context"
 	"io"
 	"time"
 
-	"github.com/asticode/go-astits"
+	"github.com/bluenviron/mediacommon/v2/pkg/formats/mpegts"
 
 	"github.com/rxd/rxd/reassembly"
 )
@@ -21,7 +19,8 @@ const (
 	// transportStart is the first presentation time. It leaves room for the
 	// decoding times and the program clock, which run before it.
 	transportStart = 400 * millisecond
-	timestampMask  = 1<<33 - 1
+	// tableInterval is the longest time between tables while units come.
+	tableInterval = 400 * millisecond
 
 	// The program clock runs clockLead behind the slowest track, but waits for
 	// none that is more than maxTrackLag behind.
@@ -31,42 +30,43 @@ const (
 	minClockInterval = 40 * millisecond
 	maxClockInterval = 100 * millisecond
 	// maxClockFill is the longest hole through which the clock is kept ticking.
-	// Readers take a leap of the clock for a splice, and close the hole.
+	// Some readers take a leap of the clock for a splice, and close the hole.
 	maxClockFill = 60_000 * millisecond
 )
 
-// transport is the container of ITU-T H.222.0. It drives the multiplexer
-// beneath mediacommon's writer, as that writer gives MPEG-4 video no decoding
-// time, refuses some AAC, and stops the clock when its first track falls silent.
+// transport is the container of ITU-T H.222.0. Mediacommon writes its tables
+// but not its units: its writer gives MPEG-4 video no decoding time, refuses
+// some AAC, and stops the clock when its first track falls silent.
 type transport struct {
-	w       io.Writer
-	mux     *astits.Muxer
-	packets bytes.Buffer // of one unit, since mux writes a few bytes at a time
-	tracks  []transportTrack
-	payload []byte
+	w      io.Writer
+	tracks []transportTrack
+	tables programTables
 
-	clockTrack   int   // whose PID carries the clock
-	clockCounter uint8 // the continuity counter of that PID
-	clock        int64 // as last stated
+	clockTrack *transportTrack // the first in the tables
+	clock      int64           // as last stated
+	tablesDue  int64           // by that clock
+
+	payload, header, packets []byte // of one unit
 }
 
 type transportTrack struct {
 	carriage // its format is nil while too little is known
-	times    decodeClock
-	started  bool // a frame was taken
-	listed   bool // in the program map
+	packetizer
+	times   decodeClock
+	started bool // a frame was taken
+	listed  bool // in the tables
 }
 
 func newTransport(w io.Writer, tracks []*reassembly.Format) Framer {
-	t := &transport{w: w, tracks: make([]transportTrack, len(tracks)), clockCounter: 0x0F, clock: -minClockInterval}
-	t.mux = astits.NewMuxer(context.Background(), &t.packets)
+	t := &transport{w: w, tracks: make([]transportTrack, len(tracks))}
 	for i, f := range tracks {
-		t.tracks[i].times = decodeClock{interval: assumedInterval, last: clockLead}
+		k := &t.tracks[i]
+		k.pid, k.times = uint16(firstPID+i), decodeClock{interval: assumedInterval, last: clockLead}
 		if f == nil {
 			continue
 		}
 		if c, err := newCarriage(f); err == nil {
-			t.tracks[i].carriage = c
+			k.carriage = c
 		}
 	}
 	return newTimed(t, len(tracks), transportHeadroom)
@@ -75,14 +75,14 @@ func newTransport(w io.Writer, tracks []*reassembly.Format) Framer {
 func (t *transport) pack(track int, f *reassembly.Frame) (payload []byte, err error) {
 	k := &t.tracks[track]
 	if f.Format != k.format || !k.started {
-		c, err := newCarriage(f.Format)
+		next, err := newCarriage(f.Format)
 		if err != nil {
 			return nil, err
 		}
-		if (k.started || k.listed) && c.streamType != k.streamType {
+		if (k.started || k.listed) && !k.covers(&next) {
 			return nil, ErrNewFile
 		}
-		k.carriage = c
+		k.carriage = next
 		k.times.deepen(reorderDepth(f.Format))
 	}
 	t.payload, err = k.append(t.payload[:0], f.Data)
@@ -93,34 +93,34 @@ func (t *transport) pack(track int, f *reassembly.Frame) (payload []byte, err er
 func (*transport) wait() time.Duration { return openingWait }
 
 func (t *transport) begin(opening []unit) error {
-	t.clockTrack = opening[0].track
 	times := make([][]int64, len(t.tracks))
 	for _, u := range opening {
 		times[u.track] = append(times[u.track], u.pts+transportStart)
-		// The tables are repeated before each keyframe of the clock's track.
-		if t.tracks[u.track].isVideo() && !t.tracks[t.clockTrack].isVideo() {
-			t.clockTrack = u.track
-		}
 	}
 	for i := range t.tracks {
 		t.tracks[i].times.learn(times[i])
 	}
-	t.mux.SetPCRPID(pid(t.clockTrack))
-	return t.listTracks()
+	err := t.listTracks()
+	t.packets = t.clockTrack.appendClock(t.appendTables(nil), 0)
+	return err
 }
 
-// listTracks writes a program map with every track that can be described.
+// listTracks puts in the tables every track that can be described by now.
 func (t *transport) listTracks() error {
+	var added []*mpegts.Track
 	for i := range t.tracks {
 		if k := &t.tracks[i]; k.format != nil && !k.listed {
-			if err := t.mux.AddElementaryStream(k.listing(pid(i))); err != nil {
-				return err
-			}
-			k.listed = true
+			added = append(added, &mpegts.Track{PID: k.pid, Codec: k.listing})
+			k.listed, t.clockTrack = true, cmp.Or(t.clockTrack, k)
 		}
 	}
-	_, err := t.mux.WriteTables()
-	return err
+	t.tablesDue = 0
+	return t.tables.list(added)
+}
+
+func (t *transport) appendTables(dst []byte) []byte {
+	t.tablesDue = t.clock + tableInterval
+	return t.tables.appendTo(dst)
 }
 
 func (t *transport) write(u unit) error {
@@ -131,31 +131,23 @@ func (t *transport) write(u unit) error {
 		}
 	}
 	pts, dts := k.times.next(u.pts+transportStart, u.keyframe)
-	field, err := t.advanceClock(u.track, dts)
-	if err != nil {
-		return err
+	f := t.advanceClock(k, dts)
+	if u.keyframe {
+		f.flags |= fieldRandomAccess
 	}
-	if u.keyframe && k.isVideo() {
-		field = cmp.Or(field, &astits.PacketAdaptationField{})
-		field.RandomAccessIndicator = true
+	if u.keyframe && k.streamID == videoStreamID || t.clock >= t.tablesDue {
+		t.packets = t.appendTables(t.packets)
 	}
-	header := &astits.PESHeader{StreamID: k.streamID, OptionalHeader: pesTimes(pts, dts)}
-	_, err = t.mux.WriteData(&astits.MuxerData{
-		PID: pid(u.track), AdaptationField: field, PES: &astits.PESData{Header: header, Data: u.data},
-	})
-	if err != nil {
-		return err
-	}
-	if u.track == t.clockTrack {
-		t.clockCounter = t.packets.Bytes()[t.packets.Len()-astits.MpegTsPacketSize+3] & 0x0F
-	}
-	_, err = t.packets.WriteTo(t.w)
+	t.header = appendPESHeader(t.header[:0], k.streamID, len(u.data), pts, dts)
+	packets := k.appendUnit(t.packets, f, t.header, u.data)
+	t.packets = packets[:0]
+	_, err := t.w.Write(packets)
 	return err
 }
 
-// advanceClock brings the program clock up to a unit. It returns the field
-// that the unit should carry, if any, and writes packets for the other steps.
-func (t *transport) advanceClock(track int, dts int64) (*astits.PacketAdaptationField, error) {
+// advanceClock brings the program clock up to a unit, in packets of its own
+// where it must. It returns the field for the unit to carry.
+func (t *transport) advanceClock(k *transportTrack, dts int64) field {
 	slowest := dts
 	for i := range t.tracks {
 		if t.tracks[i].listed {
@@ -163,53 +155,17 @@ func (t *transport) advanceClock(track int, dts int64) (*astits.PacketAdaptation
 		}
 	}
 	now := max(slowest, dts-maxTrackLag) - clockLead
-	if now-t.clock < minClockInterval {
-		return nil, nil
-	}
-	if t.clock < 0 || now-t.clock > maxClockFill {
-		t.clock = now
-	}
 	for now-t.clock > maxClockInterval {
-		t.clock += maxClockInterval
-		if err := t.writeClock(); err != nil {
-			return nil, err
+		if t.clock += maxClockInterval; now-t.clock > maxClockFill {
+			t.clock = now
 		}
+		t.packets = t.clockTrack.appendClock(t.packets, t.clock)
 	}
-	if t.clock = now; track == t.clockTrack {
-		return t.clockField(), nil
+	if k != t.clockTrack || now-t.clock < minClockInterval {
+		return field{}
 	}
-	return nil, t.writeClock()
-}
-
-func (t *transport) clockField() *astits.PacketAdaptationField {
-	return &astits.PacketAdaptationField{HasPCR: true, PCR: timestamp(t.clock)}
-}
-
-// writeClock writes a packet with the clock and no payload, which leaves the
-// continuity counter as it is.
-func (t *transport) writeClock() error {
-	const headerAndClockSize = 4 + 2 + 6
-	field := t.clockField()
-	field.StuffingLength = astits.MpegTsPacketSize - headerAndClockSize
-	_, err := t.mux.WritePacket(&astits.Packet{
-		Header:          astits.PacketHeader{PID: pid(t.clockTrack), ContinuityCounter: t.clockCounter, HasAdaptationField: true},
-		AdaptationField: field,
-	})
-	return err
+	t.clock = now
+	return field{fieldClock, now}
 }
 
 func (*transport) finish() error { return nil }
-
-func pid(track int) uint16 { return uint16(firstPID + track) }
-
-func timestamp(t int64) *astits.ClockReference {
-	return &astits.ClockReference{Base: t & timestampMask}
-}
-
-func pesTimes(pts, dts int64) *astits.PESOptionalHeader {
-	h := &astits.PESOptionalHeader{MarkerBits: 2, PTSDTSIndicator: astits.PTSDTSIndicatorOnlyPTS, PTS: timestamp(pts)}
-	if dts != pts {
-		h.PTSDTSIndicator, h.DTS = astits.PTSDTSIndicatorBothPresent, timestamp(dts)
-	}
-	return h
-}

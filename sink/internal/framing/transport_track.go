@@ -3,7 +3,7 @@ package framing
 import (
 	"bytes"
 
-	"github.com/asticode/go-astits"
+	"github.com/bluenviron/mediacommon/v2/pkg/formats/mpegts/codecs"
 	"github.com/bluenviron/mediacommon/v2/pkg/formats/mpegts/substructs"
 
 	"github.com/rxd/rxd/reassembly"
@@ -24,11 +24,11 @@ var (
 
 // A carriage is the way that a transport stream carries one format.
 type carriage struct {
-	format     *reassembly.Format
-	streamType astits.StreamType
-	streamID   uint8
-	delimiter  []byte
-	aac        aacCoder
+	format    *reassembly.Format
+	listing   codecs.Codec // for the program map
+	streamID  byte
+	delimiter []byte
+	aac       aacCoder
 }
 
 // newCarriage returns [ErrUnfit] for a format that a transport stream cannot
@@ -37,39 +37,27 @@ func newCarriage(f *reassembly.Format) (c carriage, err error) {
 	c = carriage{format: f, streamID: videoStreamID}
 	switch f.Codec {
 	case reassembly.H264:
-		c.streamType, c.delimiter = astits.StreamTypeH264Video, h264Delimiter
+		c.listing, c.delimiter = &codecs.H264{}, h264Delimiter
 	case reassembly.H265:
-		c.streamType, c.delimiter = astits.StreamTypeH265Video, h265Delimiter
+		c.listing, c.delimiter = &codecs.H265{}, h265Delimiter
 	case reassembly.MPEG4Video:
-		c.streamType = astits.StreamTypeMPEG4Video
+		c.listing = &codecs.MPEG4Video{}
 	case reassembly.Opus:
-		c.streamType, c.streamID = astits.StreamTypePrivateData, privateStreamID
+		descriptor := &substructs.OpusAudioDescriptor{ChannelConfigCode: uint8(opusChannels(f))}
+		c.listing, c.streamID = &codecs.Opus{Desc: descriptor}, privateStreamID
 	default:
-		c.streamType, c.streamID = astits.StreamTypeAACAudio, audioStreamID
+		c.listing, c.streamID = &codecs.MPEG4Audio{}, audioStreamID
 		if c.aac, err = newAACCoder(f); c.aac.loas {
-			c.streamType = astits.StreamTypeAACLATMAudio
+			c.listing = &codecs.MPEG4AudioLATM{}
 		}
 	}
 	return c, err
 }
 
-func (c *carriage) isVideo() bool { return c.streamID == videoStreamID }
-
-// listing returns the entry of the program map.
-func (c *carriage) listing(pid uint16) astits.PMTElementaryStream {
-	stream := astits.PMTElementaryStream{ElementaryPID: pid, StreamType: c.streamType}
-	if c.format.Codec == reassembly.Opus {
-		const opusID, opusExtension = 'O'<<24 | 'p'<<16 | 'u'<<8 | 's', 0x80
-		channels := []byte{byte(opusChannels(c.format))}
-		stream.ElementaryStreamDescriptors = []*astits.Descriptor{{
-			Tag: astits.DescriptorTagRegistration, Length: 4,
-			Registration: &astits.DescriptorRegistration{FormatIdentifier: opusID},
-		}, {
-			Tag: astits.DescriptorTagExtension, Length: 2,
-			Extension: &astits.DescriptorExtension{Tag: opusExtension, Unknown: &channels},
-		}}
-	}
-	return stream
+// covers reports whether the program map can stay as it is for next. All
+// configuration travels with the units.
+func (c *carriage) covers(next *carriage) bool {
+	return c.format.Codec == next.format.Codec && c.aac.loas == next.aac.loas
 }
 
 // append appends a unit as the payload of a PES packet.
