@@ -11,7 +11,7 @@ const (
 	donMaxWidening = 256
 )
 
-// reach returns how far above the rest a believable number can be. It reports
+// reach returns how far from the highest a believable number can be. It reports
 // false where the sender may jump as it likes and a high number forces nothing.
 func (d *DON[T]) reach() (reach int64, bounded bool) {
 	if d.limits.MaxDiff >= 0 {
@@ -24,8 +24,11 @@ func (d *DON[T]) isLate(number int64) bool { return d.started && number < d.rele
 
 func (d *DON[T]) isStray(number int64) bool {
 	reach, bounded := d.reach()
-	return d.isLate(number) || d.anchored && bounded && number-d.highest > reach
+	return d.isLate(number) || d.anchored && bounded && max(number-d.highest, d.highest-number) > reach
 }
+
+// isBehind tells the strays below the present numbering from those above it.
+func (d *DON[T]) isBehind(stray int64) bool { return stray < d.highest }
 
 // distance returns how far a number lies above the latest stray. A new
 // numbering may straddle the point where widening against the old one wraps.
@@ -45,7 +48,7 @@ func (d *DON[T]) setAside(entry donEntry[T]) {
 		entry.number = d.buffer.strays[len(d.buffer.strays)-1].number + d.distance(entry.number)
 	}
 	d.buffer.strays = append(d.buffer.strays, entry)
-	if d.isLate(d.buffer.strays[0].number) {
+	if d.isBehind(d.buffer.strays[0].number) {
 		// Units that a pause made late can also come in a row, about a depth's worth.
 		run += min(2*d.limits.depth(), donMaxWidening)
 	}
@@ -60,7 +63,7 @@ func (d *DON[T]) setAside(entry donEntry[T]) {
 func (d *DON[T]) settleStrays(number int64) (dropped int) {
 	strays := d.buffer.strays
 	for i := range strays {
-		if d.isLate(strays[i].number) || strays[i].number-number > int64(d.limits.MaxDiff) {
+		if d.isBehind(strays[i].number) || strays[i].number-number > int64(d.limits.MaxDiff) {
 			return d.dropStrays()
 		}
 	}
@@ -70,7 +73,7 @@ func (d *DON[T]) settleStrays(number int64) (dropped int) {
 
 // endStrays decides on the strays when no unit comes to tell.
 func (d *DON[T]) endStrays() {
-	if strays := d.buffer.strays; d.isLate(strays[0].number) && len(strays) < donRestartRun {
+	if strays := d.buffer.strays; d.isBehind(strays[0].number) && len(strays) < donRestartRun {
 		d.dropStrays()
 	} else {
 		d.followStrays()
@@ -86,7 +89,7 @@ func (d *DON[T]) followStrays() {
 	for i := range strays {
 		lowest = min(lowest, strays[i].number)
 	}
-	if d.isLate(lowest) {
+	if d.isBehind(lowest) {
 		for len(d.buffer.heap) > 0 {
 			d.force()
 		}

@@ -10,11 +10,11 @@ import (
 //go:embed clip.h264
 var h264Stream []byte
 
-// The shape of the H.264 clip, as its command sets it.
+// The shape of the H.264 and H.265 clips, as their commands set it.
 const (
-	h264Rate        = 25
-	h264GroupLength = 16
-	h264Slices      = 3
+	nalRate        = 25
+	nalGroupLength = 16
+	nalSlices      = 3
 )
 
 // H264 returns 1.92 s of 320x180 video: 48 Annex B access units with four-byte
@@ -22,19 +22,23 @@ const (
 // slices. Every sixteenth is an IDR behind its SPS and PPS, and the others go
 // P, B, B, with no picture referring to a B.
 func H264() []Unit {
+	return nalPictures(h264Stream, func(header byte) bool { return header&0x1F <= 5 })
+}
+
+func nalPictures(stream []byte, isSlice func(header byte) bool) []Unit {
 	var units []Unit
 	var data []byte
 	slices := 0
-	for _, nal := range bytes.Split(h264Stream, []byte{0, 0, 1})[1:] {
+	for _, nal := range bytes.Split(stream, []byte{0, 0, 1})[1:] {
 		data = append(append(data, 0, 0, 0, 1), bytes.TrimRight(nal, "\x00")...)
-		if nal[0]&0x1F <= 5 {
+		if isSlice(nal[0]) {
 			slices++
 		}
-		if slices == h264Slices {
+		if slices == nalSlices {
 			n := len(units)
 			units = append(units, Unit{
-				Data: data, PTS: int64(h264DisplayIndex(n)) * 90000 / h264Rate,
-				At: time.Duration(n) * time.Second / h264Rate, Keyframe: n%h264GroupLength == 0,
+				Data: data, PTS: int64(nalDisplayIndex(n)) * 90000 / nalRate,
+				At: time.Duration(n) * time.Second / nalRate, Keyframe: n%nalGroupLength == 0,
 			})
 			data, slices = nil, 0
 		}
@@ -42,9 +46,9 @@ func H264() []Unit {
 	return units
 }
 
-// h264DisplayIndex returns the place in display order of the nth picture decoded.
-func h264DisplayIndex(n int) int {
-	switch position := n % h264GroupLength; {
+// nalDisplayIndex returns the place in display order of the nth picture decoded.
+func nalDisplayIndex(n int) int {
+	switch position := n % nalGroupLength; {
 	case position == 0:
 		return n
 	case position%3 == 1:

@@ -73,8 +73,7 @@ func fragmentStart(payload []byte) int {
 // fragmentHeader returns the header of the NAL unit that a fragment is part of.
 func fragmentHeader(payload []byte) byte { return payload[0]&^typeMask | payload[1]&typeMask }
 
-// eachUnit visits the units of a STAP or MTAP (§5.7), up to the first that is
-// not all there.
+// eachUnit visits the units of a STAP or MTAP (§5.7), as far as they are there.
 func eachUnit(payload []byte, visit func(unit []byte, place nal.Place)) error {
 	kind, rest := payload[0]&typeMask, payload[1:]
 	place := nal.Place{Numbered: kind != typeSTAPA}
@@ -93,6 +92,7 @@ func eachUnit(payload []byte, visit func(unit []byte, place nal.Place)) error {
 	for !place.Last {
 		unit, after, ok := nal.CutUnit(rest, 0, start)
 		if !ok {
+			visit(unit, nal.Place{Numbered: place.Numbered, Last: true, Short: true})
 			return nal.ErrOverrun
 		}
 		place.DON, place.Offset = don, 0

@@ -2,6 +2,7 @@ package h265
 
 import (
 	"encoding/binary"
+	"errors"
 
 	"github.com/rxd/rxd/reassembly/internal/nal"
 )
@@ -20,6 +21,8 @@ const (
 	dondSize   = 1
 	typeMask   = 0x3F
 )
+
+var errHeader = errors.New("a NAL unit header has a TID of 0, which is forbidden")
 
 // A header opens a NAL unit or a payload.
 type header [headerSize]byte
@@ -64,6 +67,8 @@ func (r *Reassembler) depacketize(payload []byte) error {
 		return r.fragment(h, body)
 	case kind == typeAP:
 		return eachUnit(body, r.numbered, func(unit []byte, place nal.Place) { r.receiver.Unit(unit, nil, place) })
+	case kind < typeAP && h.temporalID() < 0 && !nal.IsAnnexB(payload):
+		return errHeader
 	case kind < typeAP:
 		place, body, ok := cutDONL(body, r.numbered)
 		if !ok {
@@ -97,7 +102,7 @@ func (r *Reassembler) fragment(h header, body []byte) error {
 	return nil
 }
 
-// eachUnit visits the units of an AP (§4.4.2), up to the first that is not all there.
+// eachUnit visits the units of an AP (§4.4.2), as far as they are there.
 func eachUnit(body []byte, numbered bool, visit func(unit []byte, place nal.Place)) error {
 	place, rest, ok := cutDONL(body, numbered)
 	if !ok || nal.IsPadding(rest) {
@@ -106,6 +111,7 @@ func eachUnit(body []byte, numbered bool, visit func(unit []byte, place nal.Plac
 	for sizeAt := 0; !place.Last; {
 		unit, after, ok := nal.CutUnit(rest, sizeAt, sizeAt+sizeSize)
 		if !ok {
+			visit(unit, nal.Place{Numbered: place.Numbered, Last: true, Short: true})
 			return nal.ErrOverrun
 		}
 		if sizeAt == dondSize {

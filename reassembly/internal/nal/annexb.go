@@ -52,14 +52,19 @@ func IsPadding(rest []byte) bool {
 }
 
 // CutUnit cuts the next unit from an aggregate. Its 16-bit size is at sizeAt,
-// and it begins at start.
+// and it begins at start. If it runs past the end, ok is false, and unit is set
+// only if most of it is there.
 func CutUnit(data []byte, sizeAt, start int) (unit, rest []byte, ok bool) {
 	if len(data) < start {
 		return nil, nil, false
 	}
 	end := start + int(binary.BigEndian.Uint16(data[sizeAt:]))
-	if len(data) < end {
+	switch {
+	case end <= len(data):
+		return data[start:end], data[end:], true
+	case end-len(data) < len(data)-start:
+		return data[start:], nil, false
+	default:
 		return nil, nil, false
 	}
-	return data[start:end], data[end:], true
 }

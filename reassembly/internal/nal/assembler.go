@@ -96,7 +96,7 @@ func (a *assembler) close(from *origin) {
 	for unit, last := range split(a.parts) {
 		part := *from
 		if !last {
-			part.state, part.marked, part.unmarked = whole, false, false
+			part = origin{timestamp: from.timestamp, arrival: from.arrival, numbered: from.numbered}
 		}
 		a.open(unit)
 		a.take(&part)
@@ -118,6 +118,10 @@ func (a *assembler) take(from *origin) {
 		from.state, a.fault = cut, errFlagged
 	}
 	switch {
+	case from.state == short && !(role == Slice && a.worthSalvaging()):
+	case from.state == whole && role > Delimiter && len(unit) == a.headerSize:
+		a.fault = errEmpty
+		a.lose(1)
 	case role == Slice:
 		a.takeSlice(from)
 	case from.state != whole:
@@ -128,6 +132,14 @@ func (a *assembler) take(from *origin) {
 		a.takePrefix(role, from)
 	}
 	a.buffer = a.buffer[:a.prefixEnd]
+}
+
+// worthSalvaging reports whether a slice that its sender cut short is the start
+// of a keyframe, behind its parameter sets. A decoder does far better with most
+// of that than with none, which would leave it with no picture to build on.
+func (a *assembler) worthSalvaging() bool {
+	header := a.syntax.ParseSlice(a.unit(), &a.sets)
+	return header.RandomAccess && header.first() && header.SPS != nil && a.prefix.sps && a.prefix.pps && a.prefix.unbroken
 }
 
 func (a *assembler) takePrefix(role Role, from *origin) {
@@ -165,6 +177,9 @@ func (a *assembler) takeSuffix(from *origin) {
 			a.prefixEnd = len(a.buffer)
 		}
 	default:
+		if a.picture.marked && a.missing == 0 && !a.picture.awaitsField() {
+			a.distrustMarkers()
+		}
 		a.frame.Damaged = a.frame.Damaged || a.missing > 0
 		a.keep()
 		a.noteMarker(from)

@@ -81,13 +81,13 @@ func (a *assembler) looksUnfinished() bool {
 
 // wait returns how long a silence ends the frame held.
 func (a *assembler) wait(inFragment, interleaved bool) time.Duration {
-	switch {
-	case !inFragment && !a.looksUnfinished():
-		return idleWait
-	case interleaved:
+	switch unfinished := inFragment || a.looksUnfinished(); {
+	case unfinished && interleaved:
 		return interleavedWait
-	default:
+	case unfinished || interleaved && !a.picture.marked && a.habits.steady != steadyPictures:
 		return stalledWait
+	default:
+		return idleWait
 	}
 }
 

@@ -12,12 +12,13 @@ const (
 	EndBit   = 0x40
 )
 
-// A state says how much of a unit came. A unit that is not whole is never
+// A state says how much of a unit came. A unit that lost a fragment is never
 // written, but goes on through the stages to show which picture it damaged.
 type state uint8
 
 const (
 	whole    state = iota
+	short          // its packet was cut off by the sender
 	cut            // its start came
 	headless       // its start was lost, and only its header is known
 )
@@ -27,6 +28,7 @@ type origin struct {
 	timestamp int64
 	arrival   time.Time
 	state     state
+	unended   bool // its last fragment never came
 	numbered  bool
 	// marked says that the unit ended a packet with the marker, and unmarked
 	// one without. Neither is set where the marker means nothing.
@@ -126,7 +128,7 @@ func (r *Receiver) end(last bool) {
 // cutFragment gives up the unit under construction, if there is one.
 func (r *Receiver) cutFragment() {
 	if f := &r.fragment; f.open {
-		f.from.state = max(f.from.state, cut)
+		f.from.state, f.from.unended = max(f.from.state, cut), true
 		r.end(false)
 	}
 }

@@ -29,7 +29,7 @@ func (a *assembler) judgeGap(next *SliceHeader, from *origin) harm {
 	return harm{
 		tail:    tail,
 		between: staleSets || unexplained > 0 && !followsOn(&p.header, next, a.missing),
-		head:    staleSets || habits.anyOrder && !a.prefix.unbroken,
+		head:    staleSets && (next.RandomAccess || a.prefix.recovery) || habits.anyOrder && !a.prefix.unbroken,
 	}
 }
 

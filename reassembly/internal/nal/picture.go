@@ -42,7 +42,7 @@ func (a *assembler) takeSlice(from *origin) {
 		p.header = header
 	}
 	p.slices++
-	p.timestamp, p.cut, p.closed = from.timestamp, from.state != whole && !from.marked, false
+	p.timestamp, p.cut, p.closed = from.timestamp, from.unended, false
 	p.hasFirst, p.newSets = p.hasFirst || header.first(), p.newSets || a.prefix.newSets
 	// Later pictures may need the parameter sets that came with this one.
 	frame.Disposable = frame.Disposable && header.Disposable && !p.newSets
@@ -51,7 +51,7 @@ func (a *assembler) takeSlice(from *origin) {
 		frame.Arrival = from.arrival
 	}
 	a.missing = 0
-	if from.state != whole {
+	if from.state >= cut {
 		a.keepPrefix()
 	} else if a.keep() {
 		a.usable = true
@@ -66,14 +66,14 @@ func (a *assembler) continues(next *SliceHeader, from *origin) bool {
 	identified := next.Identified && p.header.Identified
 	placed := next.Placed && p.header.Placed
 	switch {
-	case next.Class != p.header.Class || identified && next.Identity != p.header.Identity:
+	case placed && next.Class != p.header.Class || identified && next.Identity != p.header.Identity:
 		return false
 	case from.timestamp != p.timestamp:
 		// Some senders stamp each slice with the time at which they send it.
 		return placed && next.Address > p.header.Address && a.missing == 0 && !p.marked && !p.closed
 	case identified:
 		return !next.first() || !p.hasFirst // in any order, and with redundant ones
-	case a.missing > 0 && p.marked && a.habits.trusted():
+	case p.closed && !placed || a.missing > 0 && p.marked && a.habits.trusted():
 		return false
 	default:
 		return !next.first() && (!placed || next.Address > p.header.Address)

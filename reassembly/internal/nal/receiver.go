@@ -20,8 +20,9 @@ import (
 var (
 	ErrShort    = errors.New("the packet ends inside its payload header")
 	ErrOverrun  = errors.New("a unit of an aggregation packet runs past its end")
+	errEmpty    = errors.New("a NAL unit has nothing after its header")
 	errFlagged  = errors.New("a NAL unit has its forbidden bit set, which marks it as corrupt")
-	errUnended  = errors.New("a fragmented NAL unit lacks its start or its end, though no packet was lost")
+	errUnended  = errors.New("a fragmented NAL unit lacks its end, though no packet was lost")
 	errTooLarge = errors.New("an access unit is over the limit of 16 MiB")
 	errPrefix   = errors.New("over 1 MiB of NAL units came without a slice")
 	errStray    = errors.New("a NAL unit's decoding order number is late or far from the others")
@@ -46,8 +47,9 @@ type Place struct {
 	DON      uint16
 	// Offset is added to the packet's timestamp.
 	Offset uint32
-	// Last says that the unit ends the packet.
-	Last bool
+	// Last says that the unit ends the packet, and Short that the packet ends
+	// before the unit does.
+	Last, Short bool
 }
 
 // A Receiver does the work of a [reassembly.Reassembler] once a packet has been
@@ -115,7 +117,7 @@ func (r *Receiver) End(fault error) error {
 
 // Unit takes a whole unit, whose header may lie apart from the rest.
 func (r *Receiver) Unit(header, rest []byte, place Place) {
-	if len(header) == 0 {
+	if len(header) == 0 || place.Short && place.Numbered {
 		return
 	}
 	if r.fragment.open {
@@ -123,6 +125,9 @@ func (r *Receiver) Unit(header, rest []byte, place Place) {
 	}
 	r.begin(header, place)
 	r.extend(rest)
+	if place.Short {
+		r.fragment.from.state = short
+	}
 	r.end(place.Last)
 }
 
@@ -140,16 +145,18 @@ func (r *Receiver) route(header []byte, place *Place) {
 	switch {
 	case place.Numbered && !r.interleaved:
 		r.interleaved, r.highestDON = true, place.DON
-		if r.pictures.missing > 0 {
+		if r.pictures.missing > 0 || r.pictures.begun && !r.pictures.beganAtStart {
 			r.order.Lose()
 		}
 	case place.Numbered && int16(place.DON-r.highestDON) > 0:
 		r.highestDON = place.DON
-	case !place.Numbered && r.interleaved && r.isSlice(header):
-		r.flushOrder()
 	case !place.Numbered && r.interleaved:
-		// A parameter set without a number is for the units that follow it.
-		place.Numbered, place.DON = true, r.highestDON
+		// The copy keeps the caller's header off the heap.
+		if r.fragment.data = append(r.fragment.data[:0], header...); r.isSlice(r.fragment.data) {
+			r.flushOrder()
+		} else { // such as a parameter set, which is for the units sent after it
+			place.Numbered, place.DON = true, r.highestDON
+		}
 	}
 }
 
