@@ -3,6 +3,7 @@ package sink
 import (
 	"cmp"
 	"errors"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -116,9 +117,14 @@ func (c Config) checkSettings() error {
 		return errors.New("keep, keep_size and on_segment act on finished segments: add segment or segment_size")
 	case c.KeepSize > 0 && c.KeepSize < c.SegmentSize:
 		return errors.New("keep_size cannot hold one segment: make it larger than segment_size")
+	case (c.Keep > 0 || c.KeepSize > 0) && runTogether.MatchString(c.Path):
+		return errors.New("retention cannot tell where {ssrc} ends and the next placeholder starts: put a - between them")
 	}
 	return nil
 }
+
+// runTogether matches the paths in which stream "cam" could claim a file of "cam1".
+var runTogether = regexp.MustCompile(`\{(name|track)\}\{ssrc\}|\{ssrc\}\{(name|track)\}`)
 
 func (c Config) segmented() bool { return c.Segment > 0 || c.SegmentSize > 0 }
 

@@ -54,7 +54,7 @@ func openFiles(ctx context.Context, config Config, names *pattern.Pattern) (*fil
 	}
 	f.archive = archive.Open(ctx, archive.Config{
 		Pattern: names, Keep: config.Keep, KeepSize: config.KeepSize, Command: config.OnSegment,
-		Sync: config.segmented() || !config.Block, Patient: config.Block, Logger: config.Logger,
+		Sync: config.segmented(), Patient: config.Block, Logger: config.Logger,
 	}, exts)
 	return f, nil
 }

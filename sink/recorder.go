@@ -63,7 +63,7 @@ func (r *recorder) write(e *entry, now time.Time) error {
 			return err
 		}
 	}
-	if r.current == nil || r.cutter.due(e, r.current.buffer.size) && !r.handover.awaitsKeyframe(r.formats) {
+	if r.current == nil || r.cutDue(e) {
 		return r.begin(e, now)
 	}
 	err := r.put(r.current, e)
@@ -80,6 +80,11 @@ func (r *recorder) write(e *entry, now time.Time) error {
 		r.warnOnce("the format has changed: the stream starts again with a new header", nil)
 	}
 	return r.begin(e, now)
+}
+
+// cutDue puts off a cut while another video track has yet to make the last one.
+func (r *recorder) cutDue(e *entry) bool {
+	return r.cutter.due(e, r.current.buffer.size) && (!e.video() || !r.handover.awaitsKeyframe(r.formats))
 }
 
 // put writes a frame to a container, or counts it as lost.

@@ -60,14 +60,12 @@ type Stats struct {
 // An Output is one destination. Write is for one goroutine at a time; the
 // other methods may be called from any.
 type Output struct {
-	label, format string
-	logger        *zap.Logger
-	live          bool
-	queue         *queue
-	dest          destination
-	fifo          *fifo // set if Write is to look for a reader
-	abort         context.CancelFunc
-	done          chan struct{}
+	config Config
+	queue  *queue
+	dest   destination
+	fifo   *fifo // set if Write is to look for a reader
+	abort  context.CancelFunc
+	done   chan struct{}
 }
 
 // Open checks that the destination can be written, and starts the output. It
@@ -82,18 +80,17 @@ func Open(config Config) (*Output, error) {
 	}
 	config.Format = format
 	config.Logger = config.Logger.With(zap.String("output", config.label()))
+	return start(config, openDestination)
+}
 
+func start(config Config, open func(context.Context, Config) (destination, error)) (*Output, error) {
 	ctx, abort := context.WithCancel(context.Background())
-	dest, err := openDestination(ctx, config)
+	dest, err := open(ctx, config)
 	if err != nil {
 		abort()
 		return nil, err
 	}
-	live := dest.traits().live
-	o := &Output{
-		label: config.label(), format: format, logger: config.Logger, live: live,
-		queue: newQueue(config, live), dest: dest, abort: abort, done: make(chan struct{}),
-	}
+	o := &Output{config: config, dest: dest, queue: newQueue(config, dest.traits().live), abort: abort, done: make(chan struct{})}
 	if fifo, ok := dest.(*fifo); ok && !config.Block {
 		o.fifo = fifo
 		if fifo.current() == nil {
@@ -124,7 +121,7 @@ func (o *Output) NeedsKeyframe(track int) bool { return o.queue.needsKeyframe(tr
 
 // Live reports whether the destination is other than a regular file, in which
 // case each frame is written at once.
-func (o *Output) Live() bool { return o.live }
+func (o *Output) Live() bool { return o.dest.traits().live }
 
 // Done is closed when the output has ended for good: by Close, because the
 // reader of stdout has gone, or on an error from which it cannot recover.
@@ -133,7 +130,7 @@ func (o *Output) Done() <-chan struct{} { return o.done }
 // Stats returns the output's state and counters.
 func (o *Output) Stats() Stats {
 	stats := o.queue.stats()
-	stats.Format = o.format
+	stats.Format = o.config.Format
 	if files, ok := o.dest.(*files); ok {
 		stats.File = files.name()
 	}
@@ -163,11 +160,11 @@ func (o *Output) giveUp() {
 	select {
 	case <-o.done:
 	case <-time.After(unwindTime):
-		if !o.live && o.queue.unwritten() > 0 {
-			o.queue.fail(fmt.Errorf("the disk did not take the last frames of %s in time", o.label))
+		if !o.Live() && o.queue.unwritten() > 0 {
+			o.queue.fail(fmt.Errorf("the disk did not take the last frames of %s in time", o.config.label()))
 		}
 	}
-	if o.live && unwritten > 0 {
-		o.logger.Warn("gave up waiting for the reader", zap.Int64("frames", unwritten))
+	if o.Live() && unwritten > 0 {
+		o.config.Logger.Warn("gave up waiting for the reader", zap.Int64("frames", unwritten))
 	}
 }

@@ -18,9 +18,6 @@ const (
 	steadyTime = 30 * time.Second
 )
 
-// epoch anchors the ticks of all outputs, so that one wake-up serves them all.
-var epoch = time.Now()
-
 // A writer is an output's goroutine: it empties the queue, and deals with faults.
 type writer struct {
 	queue    *queue
@@ -53,8 +50,8 @@ func (w *writer) run(ctx context.Context) {
 		case <-timer.C:
 			ended, err = w.step(timer)
 		}
-		if err != nil && (!w.recover(ctx, err) || ctx.Err() != nil) {
-			ended = true
+		if err != nil {
+			ended = !w.recover(ctx, err, ended)
 		}
 	}
 	timer.Stop()
@@ -85,7 +82,8 @@ func (w *writer) step(timer *time.Timer) (closed bool, err error) {
 		return false, err
 	}
 	if first != nil && !w.dest.traits().live {
-		next = now.Add(tick - now.Sub(epoch)%tick)
+		// All outputs tick together, so that one wake-up serves them all.
+		next = now.Add(tick - now.Sub(now.Truncate(tick)))
 	}
 	if !next.IsZero() {
 		timer.Reset(time.Until(next))
@@ -99,19 +97,19 @@ func (w *writer) step(timer *time.Timer) (closed bool, err error) {
 
 // recover gives up the containers that a fault has broken, and reports whether
 // the output can go on.
-func (w *writer) recover(ctx context.Context, fault error) bool {
+func (w *writer) recover(ctx context.Context, fault error, closing bool) bool {
 	_ = w.recorder.finish() // the fault is the first error, and the one to report
 	err := w.dest.reset(fault)
 	if ctx.Err() != nil {
 		return false
 	}
 	comeback := w.dest.traits().comeback
-	switch {
-	case (w.block || comeback == never) && err == nil:
+	switch final := closing || w.block || comeback == never; {
+	case final && err == nil:
 		w.logger.Debug("the reader has gone")
 		w.queue.suspend(Skipped, nil, time.Time{})
 		return false
-	case w.block || comeback == never:
+	case final:
 		w.queue.suspend(Dropped, err, time.Time{})
 		return false
 	case comeback == withReader:

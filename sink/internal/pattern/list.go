@@ -68,7 +68,7 @@ func matcher(level []token, exts []string) *regexp.Regexp {
 		timeField:   `\d{4}[01]\d[0-3]\dT[0-2]\d[0-5]\d[0-5]\dZ`,
 		ssrcField:   `(?:0|[1-9]\d{0,9})`,
 		numberField: `(\d{8})`,
-		copyField:   `(?:_\d{4,})?`,
+		copyField:   `(?:_\d{4})?`,
 		extField:    "(?:" + strings.Join(quoted, "|") + ")",
 	}
 	expr := "^"
