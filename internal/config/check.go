@@ -49,6 +49,7 @@ func (c *Config) Check() error {
 	if c.HTTP != "" {
 		_, _, err := SplitAddress(c.HTTP)
 		k.check("http", err)
+		k.require("http", strings.Contains(c.HTTP, ":"), "the host is missing: write 127.0.0.1:%s, or :%[1]s for all addresses", c.HTTP)
 	}
 	k.check("log.level", oneOf(c.Log.Level, "debug", "info", "warn", "error"))
 	k.check("log.format", oneOf(c.Log.Format, "text", "json"))
@@ -96,7 +97,7 @@ func (o *Output) check() error {
 	k := checker{origin: o.Origin}
 	k.require("path", o.Path != "" || len(o.Exec) > 0, "the output has no destination: give it a path, or a command with exec")
 	k.require("exec", o.Path == "" || len(o.Exec) == 0, "an output has a path or a command, not both: make it two outputs")
-	k.check("path", printable(o.Path))
+	k.check("path", printable(strings.ToValidUTF8(o.Path, ""))) // a file name need not be UTF-8
 	if number, err := strconv.Atoi(o.Track); o.Track != "" && (err != nil || number < 0) {
 		kinds := []string{"video", "audio"}
 		k.require("track", slices.Contains(kinds, strings.ToLower(o.Track)),

@@ -8,8 +8,8 @@ import (
 
 // The defaults that are not zero values.
 const (
-	DefaultLatencyMin = 20 * time.Millisecond
-	DefaultLatencyMax = 2 * time.Second
+	DefaultShortestWait = 20 * time.Millisecond
+	DefaultLongestWait  = 2 * time.Second
 	// DefaultPace is the delay when paced release is only switched on.
 	DefaultPace = 300 * time.Millisecond
 )

@@ -105,6 +105,7 @@ func TestEveryKeyInEveryLayout(t *testing.T) {
 			"video", "Video", ": mkv", ": MKV", "10ms", "10 MS", "0x10", "0X10"),
 		"spaced colons":    replace(": ", "  :  "),
 		"no-break spaces":  replace(" ", "\u00a0"),
+		"code fence":       "```yaml\n" + everyKey + "```",
 		"document markers": "---\n" + everyKey + "...\n---\n",
 		"variables":        replace("5004", "${PORT}", "eth0", "${UNSET:-${EMPTY:-eth0}}", "rec/{time}.mkv", "${UNSET:-rec/{time}.mkv}"),
 		"merged": "x-base: &base {name: other, codec: h264}\nx-more: &more {<<: *base, clock_rate: 90000}\n" +
@@ -168,6 +169,7 @@ func TestFaultsCiteLineAndFix(t *testing.T) {
 		{"sdp: a\n\tcodec: b", "4: a tab indents this line"},
 		{"sdp: a\n   codec: b\n    fmtp: c", "4: not valid YAML"},
 		{"sdp: \"a\n    codec: b", "3: not valid YAML"},
+		{"sdp: a: b\n#" + strings.Repeat("x", maxSearchedSize), "3: not valid YAML"},
 		{"sdp:a\n    codec: b", "3: write a colon and a space"},
 		{"sdp: *nowhere", "3: unknown anchor"},
 		{`sdp: "C:\Users\a.sdp"`, "3: a backslash in double quotes"},
@@ -185,6 +187,7 @@ func TestFaultsCiteLineAndFix(t *testing.T) {
 		{output + "segment: 10M", `5: segment: "10M" could be minutes or megabytes`},
 		{output + "segment: 1MB\n        segment_size: 2MB", "6: segment_size: the size is given twice"},
 		{"sdp: a\nlog: {level: loud}", `4: log.level: unknown value "loud"`},
+		{"sdp: a\nhttp: 9464", "4: http: the host is missing: write 127.0.0.1:9464"},
 		{"sdp: a\nhttp: localhost", `4: http: "localhost" is not HOST:PORT`},
 	} {
 		_, err := parseText(oneStream + test.text)
@@ -259,6 +262,25 @@ func TestWithoutAFileFaultsNameTheFlag(t *testing.T) {
 	} {
 		if err := stream.Check(); err == nil || !strings.HasPrefix(err.Error(), want) {
 			t.Errorf("got %v, want it to start with %q", err, want)
+		}
+	}
+}
+
+func TestTheManualHasEveryKey(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/configuration.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	c, err := parseText(everyKey)
+	if err != nil {
+		t.Fatal(err)
+	}
+	s := c.Streams[0]
+	for _, origin := range []Origin{c.Origin, s.Origin, s.Outputs[0].Origin, s.Outputs[1].Origin} {
+		for key := range origin.lines {
+			if !regexp.MustCompile("(?m)^\\| `" + key + "[`.]").Match(manual) {
+				t.Errorf("no row for %s", key)
+			}
 		}
 	}
 }

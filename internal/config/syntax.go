@@ -5,6 +5,7 @@ import (
 	"io"
 	"regexp"
 	"sort"
+	"strconv"
 	"strings"
 	"unicode"
 
@@ -17,9 +18,12 @@ import (
 // there, which YAML would take for part of a word.
 var layoutPattern = regexp.MustCompile(`(?m)^[\pZ-]*(\w+\pZ*:\pZ*)?|[:,]\x{a0}|\pZ+$`)
 
+// fencePattern matches the lines that Markdown puts around a block.
+var fencePattern = regexp.MustCompile("(?m)^```\\w*$")
+
 // parseYAML returns the root of the one document in text, or nil if it has none.
 func parseYAML(file, text string) (*yaml.Node, error) {
-	text = layoutPattern.ReplaceAllStringFunc(text, func(layout string) string {
+	text = layoutPattern.ReplaceAllStringFunc(fencePattern.ReplaceAllString(text, ""), func(layout string) string {
 		return strings.ReplaceAll(layout, "\u00a0", " ")
 	})
 	// yaml.v3 refuses these without saying where.
@@ -59,17 +63,22 @@ var slips = []struct {
 	{regexp.MustCompile(`^[ -]*[a-zA-Z_]+(:[^\s]| *=)`), `write a colon and a space after the key, as in "name: door"`},
 }
 
-var (
-	yamlErrorPattern = regexp.MustCompile(`^(?s)(?:yaml: )?(?:line (\d+): )?(.*)$`)
-	anchorPattern    = regexp.MustCompile(`^unknown anchor '(.*)'`)
-)
+var yamlErrorPattern = regexp.MustCompile(`^(?s)(?:yaml: )?(?:line (\d+): )?(.*)$`)
+
+// maxSearchedSize is the most bytes that faultLine parses again and again.
+const maxSearchedSize = 512 << 10
 
 func syntaxError(file, text string, err error) error {
 	match := yamlErrorPattern.FindStringSubmatch(err.Error())
 	problem := textfile.Printable(match[2])
 	rows := strings.Split(text, "\n")
-	position := textfile.Position{File: file, Line: faultLine(rows, err)}
-	if anchorPattern.MatchString(problem) {
+	position := textfile.Position{File: file, Line: 1}
+	if len(text) <= maxSearchedSize {
+		position.Line = faultLine(rows, err)
+	} else if line, err := strconv.Atoi(match[1]); err == nil {
+		position.Line = min(line, len(rows))
+	}
+	if strings.HasPrefix(problem, "unknown anchor") {
 		return position.Errorf("%s: define it above with &, or put the value in quotes", problem)
 	}
 	// A missing space after a colon shows only on the next line.

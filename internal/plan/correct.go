@@ -125,7 +125,7 @@ func (p *planner) correctSection(media *sdp.Media, named codec.Format) {
 			format.ClockRate, format.Err = p.settings.ClockRate, nil
 		}
 	}
-	media.Formats = append(chosen, slices.DeleteFunc(media.Formats, isNamed)...)
+	media.Formats = slices.Concat(chosen, slices.DeleteFunc(media.Formats, isNamed))
 }
 
 // rename makes the first unknown format, or else the first, the named codec.

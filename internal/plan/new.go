@@ -129,8 +129,8 @@ func (p *planner) copySettings() {
 	}
 
 	// A bound that is given moves the other's default out of its way.
-	longest := cmp.Or(s.LatencyMax, max(config.DefaultLatencyMax, s.LatencyMin))
-	p.plan.Wait = Wait{Min: cmp.Or(s.LatencyMin, min(config.DefaultLatencyMin, longest)), Max: longest}
+	longest := cmp.Or(s.LatencyMax, max(config.DefaultLongestWait, s.LatencyMin))
+	p.plan.Wait = Wait{Min: cmp.Or(s.LatencyMin, min(config.DefaultShortestWait, longest)), Max: longest}
 	if s.Latency.Fixed {
 		p.plan.Wait = Wait{Min: s.Latency.Wait, Max: s.Latency.Wait}
 		if s.LatencyMin != 0 || s.LatencyMax != 0 {

@@ -147,7 +147,7 @@ a=rtpmap:99 rtx/8000`, config.Stream{}, Inspect)
 	if err != nil {
 		t.Fatal(err)
 	}
-	wantText(t, fmt.Sprint(s.Tracks[0].Silent, s.Tracks[0].RTX), "[13 101] map[97:0]")
+	wantText(t, fmt.Sprintf("%d %d", s.Tracks[0].Silent, s.Tracks[0].RTX), "[13 101] map[97:0]")
 	wantText(t, s.Warnings, "f.sdp:7: ignored retransmission type 99")
 }
 

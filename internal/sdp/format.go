@@ -112,6 +112,7 @@ func (s *section) listFormats(top *section) {
 		format := cmp.Or(s.rtpmaps[key], top.rtpmaps[key], Format{Position: s.Position})
 		format.Type = payloadType
 		format.setFMTP(top.fmtps[key])
+		delete(top.fmtps, key) // a line that strayed to the top is of one section
 		format.setFMTP(s.fmtps[key])
 		format.Feedback = s.feedback[key].Or(s.feedback[noType]).Or(top.feedback[key]).Or(top.feedback[noType])
 		s.Formats = append(s.Formats, format)

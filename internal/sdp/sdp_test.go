@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -107,6 +108,7 @@ func TestEveryLayoutMeansTheSame(t *testing.T) {
 		"no v, o, s or t":     regexp.MustCompile(`(?m)^[vost]=.*\n`).ReplaceAllString(clean, ""),
 		"c= at the end":       replace("c=IN IP4 232.1.1.1/16\n", "") + "c=IN IP4 232.1.1.1/16\n",
 		"rtpmap before m=":    "a=rtpmap:96 H264/90000\n" + replace("a=rtpmap:96 H264/90000\n", ""),
+		"fmtp before m=":      "a=fmtp:97 apt=96\n" + replace("a=fmtp:97 apt=96\n", ""),
 		"garbled c=":          replace("c=IN", "c=IN c=In"),
 		"legacy title":        replace("Door", "T\xfcr"),
 		"repeated type":       replace("96 97", "96 97 96"),
@@ -260,6 +262,10 @@ func TestNoMessageHoldsTheKey(t *testing.T) {
 	}
 }
 
+func impossible(format Format) bool {
+	return format.Type > maxType || format.ClockRate < 0 || format.ClockRate > MaxClockRate
+}
+
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(clean))
 	f.Add([]byte("a=group:BUNDLE a\nm=video 0 RTP/AVP 96\na=mid:a\na=fmtp:97 a=1;\n b=2\nc=IN IP6 ff02::1%lo\njunk"))
@@ -280,10 +286,8 @@ func FuzzParse(f *testing.F) {
 			if media.Err == nil && len(media.Formats) == 0 || len(media.Formats) > maxType+1 {
 				t.Errorf("%d formats", len(media.Formats))
 			}
-			for _, format := range media.Formats {
-				if format.Type > maxType || format.ClockRate < 0 || format.ClockRate > MaxClockRate {
-					t.Errorf("impossible format %+v", format)
-				}
+			if slices.ContainsFunc(media.Formats, impossible) {
+				t.Errorf("impossible formats %+v", media.Formats)
 			}
 		}
 	})

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"unicode"
 )
 
 // maxQuoted is the most characters of a value that a message repeats.
@@ -23,10 +24,10 @@ func Quote(text string) string {
 // Printable replaces each character that a terminal would obey, not show.
 func Printable(text string) string {
 	return strings.Map(func(r rune) rune {
-		if strconv.IsGraphic(r) {
-			return r
+		if unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
+			return '?'
 		}
-		return '?'
+		return r
 	}, text)
 }
 

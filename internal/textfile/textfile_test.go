@@ -72,7 +72,7 @@ func TestRead(t *testing.T) {
 }
 
 func TestShownTextIsInert(t *testing.T) {
-	if got := Printable("Tür\x1b[2J\u202e\n"); got != "Tür?[2J??" {
+	if got := Printable("Tür 👩\u200d🔧\x1b[2J\u202e\n\x9b"); got != "Tür 👩\u200d🔧?[2J??\uFFFD" {
 		t.Errorf("Printable = %q", got)
 	}
 	if got, want := Quote("\x1b"+strings.Repeat("ü", 100)), `"\x1b`+strings.Repeat("ü", maxQuoted-1)+`"...`; got != want {

@@ -1,0 +1,181 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/plan"
+	"github.com/rxd/rxd/internal/textfile"
+)
+
+type checkCommand struct {
+	path   string
+	stream streamFlags
+}
+
+func newCheckCommand() *cobra.Command {
+	var c checkCommand
+	command := &cobra.Command{
+		Use:   "check",
+		Short: "Validate a config or an SDP, and print its tracks",
+		Long: `Validate a config, or an SDP with any stream flags of recv, and print each track,
+each skipped section and each output. No port is bound and no file is written.`,
+		Example: `  rxd check --config config.yaml
+  rxd check --sdp cam.sdp
+  rxd check --sdp cam.sdp --listen :5004 -o out.mkv`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return usagef("unexpected argument %q: name the file with --config or --sdp", args[0])
+			}
+			return nil
+		},
+		RunE: func(command *cobra.Command, _ []string) error {
+			streams, err := c.plan(command.Flags().NFlag())
+			if err != nil {
+				return usageError{err}
+			}
+			return printPlans(command.OutOrStdout(), command.ErrOrStderr(), streams)
+		},
+	}
+	flags := command.Flags()
+	flags.StringVarP(&c.path, "config", "c", "", "config `FILE`, checked with the SDP and key files that it names")
+	c.stream.add(flags)
+	c.stream.addLive(flags)
+	return command
+}
+
+func (c *checkCommand) plan(flagsGiven int) ([]*plan.Stream, error) {
+	if c.path != "" {
+		if flagsGiven > 1 {
+			return nil, errors.New("--config goes with no other flag: put the stream's settings in the file")
+		}
+		settings, err := config.Load(c.path)
+		if err != nil {
+			return nil, err
+		}
+		return plan.All(settings)
+	}
+
+	settings, err := c.stream.settings()
+	if err != nil {
+		return nil, err
+	}
+	mode := plan.Inspect
+	if settings.Listen != "" {
+		mode = plan.Receive
+	} else if settings.SDP == "" {
+		return nil, errors.New("nothing to check: give --config FILE or --sdp FILE")
+	}
+	stream, err := plan.New(settings, mode)
+	return []*plan.Stream{stream}, err
+}
+
+func printPlans(result, diagnostics io.Writer, streams []*plan.Stream) error {
+	for _, stream := range streams {
+		if _, err := io.WriteString(result, describePlan(stream)); err != nil {
+			return err
+		}
+		for _, warning := range stream.Warnings {
+			fmt.Fprintln(diagnostics, "warning:", warning)
+		}
+	}
+	return nil
+}
+
+func describePlan(stream *plan.Stream) string {
+	sections := map[int]string{}
+	for _, track := range stream.Tracks {
+		sections[track.Number] = describeTrack(&track)
+	}
+	for _, skipped := range stream.Skipped {
+		sections[skipped.Number] = "skipped: " + skipped.Reason
+	}
+
+	var text strings.Builder
+	fmt.Fprintf(&text, "stream %s\n", stream.Name)
+	for _, number := range slices.Sorted(maps.Keys(sections)) {
+		fmt.Fprintf(&text, "  track %d: %s\n", number, sections[number])
+	}
+	for i, output := range stream.Outputs {
+		settings := stream.Sink(i)
+		format, _ := settings.Check() // the plan has passed it
+		numbers := make([]string, len(settings.Tracks))
+		for j, track := range settings.Tracks {
+			numbers[j] = strconv.Itoa(track.Number)
+		}
+		fmt.Fprintf(&text, "  output %s: %s, track %s\n", textfile.Printable(output.Target()), format, strings.Join(numbers, "+"))
+	}
+	return text.String()
+}
+
+// describeTrack gives the best payload, then the others and the transport on
+// lines of their own.
+func describeTrack(track *plan.Track) string {
+	lines := []string{"codec to be recognised"}
+	for i, payload := range track.Payloads {
+		if description := describePayload(track, &payload); i == 0 {
+			lines[0] = string(track.Kind) + " " + description
+		} else {
+			lines = append(lines, "or "+description)
+		}
+	}
+	return strings.Join(append(lines, describeTransport(track)), "\n    ")
+}
+
+func describePayload(track *plan.Track, payload *plan.Payload) string {
+	format := payload.Format
+	parts := []string{string(format.Codec)}
+	if payload.Name != parts[0] {
+		parts[0] += " in " + payload.Name
+	}
+	if format.Width > 0 {
+		parts = append(parts, fmt.Sprintf("%dx%d", format.Width, format.Height))
+	}
+	if format.SampleRate > 0 {
+		parts = append(parts, fmt.Sprintf("%d Hz", format.SampleRate))
+	}
+	if format.Channels > 0 {
+		parts = append(parts, fmt.Sprintf("%d ch", format.Channels))
+	}
+	if !track.AnyType {
+		parts = append(parts, fmt.Sprintf("payload type %d", payload.Type))
+	}
+	parts = append(parts, fmt.Sprintf("clock %d", payload.ClockRate))
+	for _, rtx := range slices.Sorted(maps.Keys(track.RTX)) {
+		if track.RTX[rtx] == payload.Type {
+			parts = append(parts, fmt.Sprintf("rtx %d", rtx))
+		}
+	}
+	return strings.Join(parts, ", ")
+}
+
+func describeTransport(track *plan.Track) string {
+	rtcp, hasPort := &track.RTCP, track.Addr.Port() != 0
+	var parts []string
+	add := func(applies bool, format string, args ...any) {
+		if applies {
+			parts = append(parts, fmt.Sprintf(format, args...))
+		}
+	}
+	add(!hasPort, "port 0 (receiving needs --listen)")
+	add(hasPort, "RTP on %s, RTCP on port %d", track.Addr, rtcp.Port)
+	add(len(track.Senders) > 0, "only from %v", track.Senders)
+	add(len(track.Blocked) > 0, "not from %v", track.Blocked)
+	add(!rtcp.Send, "no reports")
+	add(rtcp.To.IsValid(), "reports to %s", rtcp.To)
+	add(rtcp.NACK, "nack")
+	add(rtcp.PLI, "pli")
+	add(rtcp.FIR, "fir")
+	add(rtcp.XR, "xr")
+	add(rtcp.ReducedSize, "reduced-size")
+	add(track.Key != nil, "SRTP %v", track.Key)
+	return strings.Join(parts, ", ")
+}
