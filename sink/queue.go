@@ -1,6 +1,7 @@
 package sink
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -38,7 +39,8 @@ type queue struct {
 	fresh      int64 // bytes pushed since the writer last took any
 	asleep     bool  // the writer has no tick to come
 	closing    bool
-	gates      []gate
+	// gates holds, by track, what becomes of frames until the next keyframe.
+	gates []Result
 
 	// refusal is what becomes of every frame, unless it is Queued. It lasts
 	// until retryAt or, if that is zero, until resume.
@@ -53,7 +55,7 @@ type queue struct {
 func newQueue(config Config, live bool) *queue {
 	q := &queue{
 		ceiling: fileCeiling, wakeAt: batchSize, block: config.Block, logger: config.Logger,
-		wake: make(chan struct{}, 1), asleep: true, gates: make([]gate, len(config.Tracks)),
+		wake: make(chan struct{}, 1), asleep: true, gates: slices.Repeat([]Result{Skipped}, len(config.Tracks)),
 		ledger: ledger{tracks: make([]trackLedger, len(config.Tracks))},
 	}
 	q.room.L = &q.mu
@@ -62,9 +64,6 @@ func newQueue(config Config, live bool) *queue {
 	}
 	if live || config.Block {
 		q.ceiling = liveCeiling
-	}
-	for i := range q.gates {
-		q.gates[i].close(Skipped)
 	}
 	return q
 }
@@ -99,19 +98,17 @@ func (q *queue) admit(track int, frame *reassembly.Frame) Result {
 	for q.block && q.bytes.Load() >= q.ceiling && !q.closing {
 		q.room.Wait()
 	}
-	gate := &q.gates[track]
 	switch {
 	case q.refusing():
 		return q.refusal
 	case q.closing:
 		return Skipped
 	case !q.block && q.full():
-		gate.close(Dropped)
-		return Dropped
-	case !gate.admit(frame):
-		return gate.refusal
+		q.gates[track] = Dropped
+	case frame.Keyframe:
+		q.gates[track] = Queued
 	}
-	return Queued
+	return q.gates[track]
 }
 
 func (q *queue) refusing() bool {
@@ -154,7 +151,7 @@ func (q *queue) signal() {
 func (q *queue) needsKeyframe(track int) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	return (q.gates[track].shut || q.tracks[track].stranded) && !q.closing && !q.refusing() && !q.full()
+	return (q.gates[track] != Queued || q.tracks[track].stranded) && !q.closing && !q.refusing() && !q.full()
 }
 
 // take hands the writer all waiting entries, each of which it must release. If
@@ -183,7 +180,7 @@ func (q *queue) suspend(refusal Result, err error, retryAt time.Time) {
 	q.discard()
 	q.refusal, q.retryAt, q.writing = refusal, retryAt, false
 	for i := range q.gates {
-		q.gates[i].close(refusal)
+		q.gates[i] = refusal
 	}
 	q.recordFailure(err)
 }

@@ -53,18 +53,6 @@ func TestStartsAtAKeyframe(t *testing.T) {
 	})
 }
 
-func TestLeadingPicturesOfTheFirstOpenKeyframeAreSkipped(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		o, f := startFake(t, Config{}, likePipe)
-		for i, pts := range []int64{-3, -5, -4, 0, -1, 6, 4} {
-			frame := picture(string("KabcdKe"[i]))
-			frame.PTS, frame.Open = pts, frame.Keyframe
-			o.Write(0, 1, frame)
-		}
-		wantContents(t, f, "KcdKe")
-	})
-}
-
 func TestFramesAreCopied(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		o, f := startFake(t, Config{}, likePipe)
