@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"math"
+	"time"
 
 	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/internal/stats"
@@ -9,8 +10,11 @@ import (
 	"github.com/rxd/rxd/sink"
 )
 
-// Stats returns the counters as of the last packet or Advance.
-func (s *Stream) Stats() stats.Report {
+// Stats returns the counters at the last packet or Advance.
+func (s *Stream) Stats() stats.Report { return s.StatsAt(time.Time{}) }
+
+// StatsAt returns the counters, with ages as of now.
+func (s *Stream) StatsAt(now time.Time) stats.Report {
 	stream := stats.Stream{Name: s.plan.Name, Outputs: []stats.Output{}}
 	outputs := make(map[Output]sink.Stats, len(s.outputs))
 	for i, output := range s.outputs {
@@ -19,7 +23,7 @@ func (s *Stream) Stats() stats.Report {
 	}
 	report := stats.Report{Streams: []stats.Stream{stream}}
 	for _, t := range s.tracks {
-		track := t.stats()
+		track := t.stats(clock.Latest(now, t.now))
 		t.addLosses(&track.Counters, outputs)
 		report.Tracks = append(report.Tracks, track)
 	}
@@ -63,7 +67,7 @@ func (t *track) addLosses(counters *stats.Counters, outputs map[Output]sink.Stat
 	}
 }
 
-func (t *track) stats() stats.Track {
+func (t *track) stats(now time.Time) stats.Track {
 	track := stats.Track{
 		Stream: t.stream.plan.Name, Track: t.plan.Number, Kind: string(t.plan.Kind),
 		State: t.state(), Listen: t.plan.Addr.String(), CNAME: t.control.cname,
@@ -76,7 +80,7 @@ func (t *track) stats() stats.Track {
 		track.Codec = t.plan.Payloads[0].Name
 	}
 	if ssrc, following := t.selector.Active(); following {
-		age := clock.Milliseconds(t.now.Sub(t.selector.Heard()))
+		age := clock.Milliseconds(now.Sub(t.selector.Heard()))
 		track.SSRC, track.Sender, track.LastPacketAgeMS = ssrc, t.selector.From().String(), &age
 	}
 	if current := t.media.current; current != nil {

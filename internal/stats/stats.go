@@ -1,6 +1,11 @@
 // Package stats defines the counters that --stats, /stats and /metrics show.
 package stats
 
+import (
+	"encoding/json"
+	"io"
+)
+
 // Report is a snapshot of everything that runs.
 type Report struct {
 	Tracks  []Track  `json:"tracks"`
@@ -110,4 +115,19 @@ type Thread struct {
 	PacketsLost      int64 `json:"packets_lost"`
 	PicturesWritten  int64 `json:"pictures_written"`
 	PicturesWithheld int64 `json:"pictures_withheld"`
+}
+
+// Add appends the tracks and streams of another report.
+func (r *Report) Add(other Report) {
+	r.Tracks = append(r.Tracks, other.Tracks...)
+	r.Streams = append(r.Streams, other.Streams...)
+}
+
+// WriteJSON writes the report. Its lists are never null.
+func (r Report) WriteJSON(w io.Writer) error {
+	whole := Report{Tracks: []Track{}, Streams: []Stream{}}
+	whole.Add(r)
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(whole)
 }

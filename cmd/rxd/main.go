@@ -1,0 +1,77 @@
+// Command rxd receives RTP and writes decoder-ready streams.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+// The exit statuses besides 0.
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+// A usageError is a fault in a flag, a config or an SDP.
+type usageError struct{ error }
+
+func (e usageError) Unwrap() error { return e.error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+func main() { os.Exit(execute()) }
+
+func execute() int {
+	// A closed pipe must be an error to handle, not the end of the process.
+	// Ignoring the signal instead would pass that on to child processes.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+
+	root := newRootCommand()
+	parsed := false
+	root.PersistentPreRun = func(*cobra.Command, []string) { parsed = true }
+	command, err := root.ExecuteContextC(ctx)
+	switch {
+	case err == nil:
+		return 0
+	case !parsed:
+		fmt.Fprintf(os.Stderr, "rxd: %v\nRun '%s --help' for usage.\n", err, command.CommandPath())
+		return exitUsage
+	}
+	fmt.Fprintln(os.Stderr, "rxd:", err)
+	if errors.As(err, new(usageError)) {
+		return exitUsage
+	}
+	return exitFailure
+}
+
+func newRootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "rxd",
+		Short: "Receive RTP and write decoder-ready streams",
+		Long: `rxd receives RTP over UDP, puts it back in order, asks for what was lost, and
+writes whole frames to files, pipes or programs.`,
+		Example: `  rxd demo
+  rxd recv --sdp cam.sdp -o - | ffmpeg -f h264 -i - out.mp4
+  rxd run --config config.yaml
+  rxd extract call.pcap -o out.mkv`,
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetVersionTemplate("{{.Version}}\n")
+	root.AddCommand(
+		newRecvCommand(),
+		newRunCommand(),
+		newCheckCommand(),
+		newVersionCommand(),
+	)
+	return root
+}

@@ -1,0 +1,131 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/daemon"
+	"github.com/rxd/rxd/internal/pipeline"
+	"github.com/rxd/rxd/internal/plan"
+	"github.com/rxd/rxd/internal/statusline"
+	"github.com/rxd/rxd/internal/web"
+)
+
+type recvCommand struct {
+	stream streamFlags
+	report reportFlags
+	env    pipeline.Env
+	http   string
+}
+
+func newRecvCommand() *cobra.Command {
+	var c recvCommand
+	command := &cobra.Command{
+		Use:   "recv",
+		Short: "Receive one stream, with no config file",
+		Example: `  rxd recv --sdp cam.sdp -o - | ffmpeg -f h264 -i - out.mp4
+  rxd recv --listen :5004 --codec h264 -o out.h264
+  rxd recv --sdp av.sdp -o 'rec/{time}.mkv' --segment 10m --keep 72h`,
+		Args: func(_ *cobra.Command, args []string) error { return c.checkArgs(args) },
+		RunE: func(command *cobra.Command, _ []string) error { return c.run(command.Context()) },
+	}
+	flags := command.Flags()
+	c.stream.add(flags)
+	c.stream.addLive(flags)
+	parsed(flags, &c.env.IdleExit, config.ParseDuration, "idle-exit", "stop after this `DURATION` of silence")
+	parsed(flags, &c.env.Duration, config.ParseDuration, "duration", "stop after this `DURATION` of media")
+	flags.StringVar(&c.http, "http", "", "serve status and metrics on `HOST:PORT`")
+	c.report.add(flags)
+	return command
+}
+
+// checkArgs takes `--pace 500ms` for `--pace=500ms`, and refuses other arguments.
+func (c *recvCommand) checkArgs(args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	if pace, err := config.ParsePace(args[0]); err == nil && len(args) == 1 && c.stream.stream.Pace > 0 {
+		c.stream.stream.Pace = pace
+		return nil
+	}
+	return usagef("unexpected argument %q: name the input with --sdp or --listen, and the output with -o", args[0])
+}
+
+func (c *recvCommand) plan() (*plan.Stream, error) {
+	settings, err := c.stream.settings()
+	if err != nil {
+		return nil, err
+	}
+	if err := (&config.Config{HTTP: c.http}).Check(); err != nil {
+		return nil, usageError{err}
+	}
+	p, err := plan.New(settings, plan.Receive)
+	if err != nil {
+		return nil, usageError{err}
+	}
+	if len(p.Outputs) == 0 && c.report.stats == "" && c.http == "" {
+		return nil, usagef("nothing to do with the stream: give -o FILE, or -o - for stdout")
+	}
+	return p, c.report.checkStats(append(c.stream.paths, settings.SDP, settings.SRTP.KeyFile)...)
+}
+
+func (c *recvCommand) run(ctx context.Context) error {
+	p, err := c.plan()
+	if err != nil {
+		return err
+	}
+	stderr := io.Writer(os.Stderr)
+	line := statusline.New(os.Stderr)
+	if line != nil && c.report.log.Format != "json" {
+		stderr = line
+	}
+	log, err := c.report.logger(stderr)
+	if err != nil {
+		return err
+	}
+	logPlan(log, p)
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		var stop context.CancelFunc
+		ctx, stop = signal.NotifyContext(ctx, syscall.SIGHUP)
+		defer stop()
+	}
+
+	c.env.Logger, c.env.Existing = log, c.stream.existing()
+	d := daemon.New(c.env)
+	err = errors.Unwrap(firstOf(d.Apply([]*plan.Stream{p})))
+	if err == nil && c.http != "" {
+		var server *web.Server
+		server, err = web.Serve(c.http, d.Stats, log)
+		defer server.Close()
+	}
+	if err != nil {
+		return errors.Join(err, d.Stop())
+	}
+
+	log.Info(readyMessage)
+	hide := func() {}
+	if stderr == io.Writer(line) {
+		hide = line.Show(d.Stats)
+	}
+	select {
+	case <-ctx.Done():
+	case <-d.Done():
+	}
+	hide()
+	err = d.Stop()
+	return errors.Join(err, c.report.conclude(log, d.Stats()))
+}
+
+func firstOf(errs []error) error {
+	if len(errs) == 0 {
+		return nil
+	}
+	return errs[0]
+}

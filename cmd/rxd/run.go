@@ -1,0 +1,171 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"os"
+	"os/signal"
+	"syscall"
+
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/daemon"
+	"github.com/rxd/rxd/internal/logging"
+	"github.com/rxd/rxd/internal/pipeline"
+	"github.com/rxd/rxd/internal/plan"
+	"github.com/rxd/rxd/internal/web"
+	"github.com/rxd/rxd/sink"
+)
+
+type runCommand struct {
+	path   string
+	http   string
+	force  bool
+	report reportFlags
+
+	log     *zap.Logger
+	level   zap.AtomicLevel
+	daemon  *daemon.Daemon
+	server  *web.Server
+	serving string // the server's address
+}
+
+func newRunCommand() *cobra.Command {
+	var c runCommand
+	command := &cobra.Command{
+		Use:     "run",
+		Short:   "Run the streams of a config file; SIGHUP reloads it",
+		Example: "  rxd run --config config.yaml",
+		Args:    cobra.NoArgs,
+		RunE:    func(command *cobra.Command, _ []string) error { return c.run(command.Context()) },
+	}
+	flags := command.Flags()
+	flags.SortFlags = false
+	flags.StringVarP(&c.path, "config", "c", "config.yaml", "config `FILE`")
+	flags.StringVar(&c.http, "http", "", "serve status and metrics on `HOST:PORT` (default the config's)")
+	flags.BoolVar(&c.force, "force", false, "overwrite existing files, rather than take the next free names")
+	c.report.add(flags)
+	return command
+}
+
+// load reads the config, with the flags laid over it.
+func (c *runCommand) load() (*config.Config, []*plan.Stream, error) {
+	flags := config.Config{HTTP: c.http, Log: c.report.log}
+	if err := flags.Check(); err != nil {
+		return nil, nil, err
+	}
+	settings, err := config.Load(c.path)
+	if err != nil {
+		return nil, nil, err
+	}
+	settings.HTTP = cmp.Or(flags.HTTP, settings.HTTP)
+	settings.Log.Level = cmp.Or(flags.Log.Level, settings.Log.Level)
+	settings.Log.Format = cmp.Or(flags.Log.Format, settings.Log.Format)
+	plans, err := plan.All(settings)
+	return settings, plans, err
+}
+
+func (c *runCommand) run(ctx context.Context) error {
+	reloads := make(chan os.Signal, 1)
+	signal.Notify(reloads, syscall.SIGHUP)
+	settings, plans, err := c.load()
+	if err != nil {
+		return usageError{err}
+	}
+	if err := c.report.checkStats(c.path); err != nil {
+		return err
+	}
+	c.log, c.level = logging.New(os.Stderr, settings.Log)
+	env := pipeline.Env{Logger: c.log, Existing: sink.NextFreeName}
+	if c.force {
+		env.Existing = sink.Overwrite
+	}
+	c.daemon = daemon.New(env)
+	defer func() { c.server.Close() }()
+	if err := c.start(settings, plans); err != nil {
+		return errors.Join(err, c.daemon.Stop())
+	}
+
+	c.log.Info(readyMessage, zap.Int("streams", len(plans)))
+	for running := true; running; {
+		c.notify(systemd.SdNotifyReady)
+		select {
+		case <-reloads:
+			c.notify(systemd.SdNotifyReloading + "\n" + systemd.SdNotifyMonotonicUsec())
+			c.reload()
+		case <-ctx.Done():
+			running = false
+		case <-c.daemon.Done():
+			running = false
+		}
+	}
+	c.notify(systemd.SdNotifyStopping)
+	err = c.daemon.Stop()
+	return errors.Join(err, c.report.conclude(c.log, c.daemon.Stats()))
+}
+
+// start fails if no stream at all can run.
+func (c *runCommand) start(settings *config.Config, plans []*plan.Stream) error {
+	for _, p := range plans {
+		logPlan(c.log, p)
+	}
+	failures := c.daemon.Apply(plans)
+	if len(failures) > 0 && len(failures) == len(plans) {
+		return errors.Join(failures...)
+	}
+	c.logFailures(failures)
+	return c.serve(settings.HTTP)
+}
+
+func (c *runCommand) reload() {
+	settings, plans, err := c.load()
+	if err == nil {
+		err = c.serve(settings.HTTP)
+	}
+	if err != nil {
+		c.log.Error("reload refused; the old config keeps running", zap.Error(err))
+		return
+	}
+	c.level.SetLevel(logging.Level(settings.Log))
+	for _, p := range plans {
+		logPlan(c.log, p)
+	}
+	c.logFailures(c.daemon.Apply(plans))
+	c.log.Info("reloaded", zap.Int("streams", len(plans)))
+}
+
+// serve moves the HTTP server to addr. On an error it stays where it was.
+func (c *runCommand) serve(addr string) (err error) {
+	if addr == c.serving {
+		return nil
+	}
+	c.server.Close() // first, since the two addresses may overlap
+	c.server = nil
+	if addr != "" {
+		c.server, err = web.Serve(addr, c.daemon.Stats, c.log)
+	}
+	if err != nil {
+		previous := c.serving
+		c.serving = ""
+		return errors.Join(err, c.serve(previous))
+	}
+	c.serving = addr
+	return nil
+}
+
+func (c *runCommand) logFailures(failures []error) {
+	for _, err := range failures {
+		c.log.Error("a stream cannot start, and will be retried", zap.Error(err))
+	}
+}
+
+// notify tells systemd, if that started us.
+func (c *runCommand) notify(state string) {
+	if _, err := systemd.SdNotify(false, state); err != nil {
+		c.log.Warn("cannot notify systemd", zap.Error(err))
+	}
+}

@@ -1,0 +1,50 @@
+// Says in one sentence what is wrong with a track, and whose fault it is.
+
+const seconds = (ms) => `${Math.round(ms / 1000)} s`;
+
+// Each rule gets the track, its outputs, and a function that tells how much a
+// counter has grown lately. The first to answer wins, so causes come before
+// their effects.
+const rules = [
+  ({ outputs }) => {
+    const failed = outputs.find((o) => o.state === "failed");
+    return failed && ["bad", `Output: ${failed.name} has failed: ${failed.error}.`];
+  },
+  ({ outputs, grown }) => {
+    const slow = outputs.find((o) => o.state === "stalled");
+    if (slow) return ["bad", `Your reader: ${slow.name} is not keeping up, so it is losing frames.`];
+    return grown("frames_dropped") > 0 && ["warn", `Your reader: ${grown("frames_dropped")} frames were dropped because an output fell behind.`];
+  },
+  ({ grown }) => grown("packets_kernel_dropped") > 0 &&
+    ["bad", `The kernel: ${grown("packets_kernel_dropped")} packets overflowed the socket buffer. Raise net.core.rmem_max, or give rxd more CPU.`],
+  ({ track, grown }) => track.state !== "receiving" && grown("packets_unauthenticated") > 0 &&
+    ["bad", "The sender: its packets fail SRTP authentication. Check the key."],
+  ({ track, grown }) => track.state !== "receiving" && grown("packets_denied") > 0 &&
+    ["bad", "The sender: packets come from an address outside allow_from."],
+  ({ track, grown }) => track.state !== "receiving" && grown("packets_unknown_type") > 0 &&
+    ["bad", "The sender: packets come, but not of the expected payload type. Check the SDP or the codec."],
+  ({ track, grown }) => track.state === "listening" && grown("packets_foreign") + grown("packets_malformed") > 0 &&
+    ["bad", "The sender: packets come, but they are not RTP from the wanted source."],
+  ({ track }) => track.state === "listening" && ["idle", `Nothing has come to ${track.listen} yet. Check the sender's destination.`],
+  ({ track }) => track.state === "silent" && ["bad", `The sender, or the path to it: no media for ${seconds(track.last_packet_age_ms)}.`],
+  ({ track, grown }) => grown("packets_late") > 0 &&
+    ["warn", `The network: ${grown("packets_late")} packets came later than the wait of ${Math.round(track.latency_ms)} ms. A longer latency would catch them.`],
+  ({ grown }) => grown("packets_lost") > 0 &&
+    ["warn", `The network: ${grown("packets_lost")} packets were lost, and ${grown("frames_damaged")} frames damaged.`],
+  ({ grown }) => grown("packets_malformed") > 0 && ["warn", `The sender: ${grown("packets_malformed")} packets were malformed.`],
+  ({ track }) => track.state === "waiting_for_keyframe" && ["warn", "The sender: media comes, but no keyframe to start from."],
+  ({ grown }) => grown("source_changes") > 0 && ["warn", "The sender has just restarted."],
+  ({ grown }) => grown("packets_foreign") > 0 && ["warn", "A second sender uses this port, and is being ignored."],
+  ({ grown }) => grown("packets_repaired") > 0 && ["good", `All is well: ${grown("packets_repaired")} lost packets were repaired in time.`],
+];
+
+// verdict returns a tone (good, idle, warn or bad) and a sentence. earlier is
+// the same track some seconds ago, or undefined to judge its whole life.
+export function verdict(track, earlier, outputs) {
+  const grown = (key) => track[key] - (earlier?.[key] ?? 0);
+  for (const rule of rules) {
+    const answer = rule({ track, outputs, grown });
+    if (answer) return answer;
+  }
+  return ["good", "All is well."];
+}
