@@ -224,8 +224,8 @@ func addressed(media sdp.Media, stream *probe.Stream) sdp.Media {
 	}
 	media.Addr, media.Port = stream.To.Addr(), stream.To.Port()
 	media.Senders, media.Blocked = nil, nil
-	used, _ := stream.FormatIn(&media)
-	isUsed := func(f sdp.Format) bool { return f.Type == used.Type }
+	used := typeIn(&media, stream)
+	isUsed := func(f sdp.Format) bool { return f.Type == used }
 	media.Formats = append(where(media.Formats, isUsed), slices.DeleteFunc(slices.Clone(media.Formats), isUsed)...)
 	return media
 }

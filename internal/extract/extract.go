@@ -17,6 +17,7 @@ import (
 
 	"github.com/rxd/rxd/internal/capture"
 	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/plan"
 	"github.com/rxd/rxd/internal/probe"
 	"github.com/rxd/rxd/internal/stats"
 	"github.com/rxd/rxd/sink"
@@ -49,6 +50,8 @@ type Options struct {
 
 	Existing sink.Existing
 	Logger   *zap.Logger
+	// Starting is told of each plan as its outputs are opened.
+	Starting func(*plan.Stream)
 	// Terminal, unless nil, gets a progress bar.
 	Terminal io.Writer
 }
@@ -89,9 +92,9 @@ func Run(ctx context.Context, options Options) (stats.Report, error) {
 	}
 
 	warn(options.Logger, found.Warnings, choice.warnings)
-	p := newPlayer(choice.jobs, options, none)
+	p := newPlayer(ctx, choice.jobs, options, none)
 	tally, err := file.Scan(reading, capture.Pass{Label: "extracting", Visit: p.play})
-	if err = errors.Join(err, p.finish(ctx)); ctx.Err() == nil {
+	if err = errors.Join(err, p.finish()); ctx.Err() == nil {
 		warn(options.Logger, tally.Warnings())
 	}
 	if err == nil && !p.stopped {

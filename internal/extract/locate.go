@@ -32,6 +32,8 @@ const (
 type fit struct {
 	stream *probe.Stream
 	rank   rank
+	// payloadType tells apart sections that share a port and an SSRC.
+	payloadType uint8
 }
 
 func (c *chooser) rank(media *sdp.Media, s *probe.Stream) rank {
@@ -81,12 +83,13 @@ func (c *chooser) locate(streams []*probe.Stream) ([]fit, error) {
 			if fits[number].stream != nil || level < samePort && !c.wants(number) {
 				continue
 			}
+			media := &c.session.Media[number]
 			fitting := where(streams, func(s *probe.Stream) bool {
-				return c.rank(&c.session.Media[number], s) == level && !taken(fits, s) && (level == sameAddress || goesWith(s, anchor))
+				return c.rank(media, s) == level && !taken(fits, s.To, typeIn(media, s)) && (level == sameAddress || goesWith(s, anchor))
 			})
 			switch count := len(destinations(fitting)); {
 			case count == 1:
-				fits[number] = fit{fitting[0], level}
+				fits[number] = fit{fitting[0], level, typeIn(media, fitting[0])}
 				if level >= samePort {
 					anchor = cmp.Or(anchor, fitting[0])
 				}
@@ -99,8 +102,14 @@ func (c *chooser) locate(streams []*probe.Stream) ([]fit, error) {
 	return fits, nil
 }
 
-func taken(fits []fit, s *probe.Stream) bool {
-	return slices.ContainsFunc(fits, func(f fit) bool { return f.stream != nil && f.stream.To == s.To && f.stream.Types[0] == s.Types[0] })
+// typeIn returns the payload type by which a stream fits a section.
+func typeIn(media *sdp.Media, s *probe.Stream) uint8 {
+	format, _ := s.FormatIn(media)
+	return format.Type
+}
+
+func taken(fits []fit, to netip.AddrPort, payloadType uint8) bool {
+	return slices.ContainsFunc(fits, func(f fit) bool { return f.stream != nil && f.stream.To == to && f.payloadType == payloadType })
 }
 
 // goesWith reports whether a stream may be of the same session as the anchor.

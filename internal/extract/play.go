@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/rxd/rxd/internal/capture"
 	"github.com/rxd/rxd/internal/pipeline"
@@ -17,9 +18,14 @@ import (
 	"github.com/rxd/rxd/internal/stats"
 )
 
-// maxOpen is how many streams are written at once. One that starts while so
-// many run is skipped.
-const maxOpen = 1000
+const (
+	// maxOpen is how many streams are written at once. One that starts while
+	// so many run is skipped.
+	maxOpen = 1000
+	// readerPatience is how long a pipe's reader is waited for after an
+	// interruption. Files are always completed.
+	readerPatience = 3 * time.Second
+)
 
 // A job is one pipeline's share of a capture.
 type job struct {
@@ -33,12 +39,15 @@ type job struct {
 	stream    *pipeline.Stream // nil before its first packet, and after its last
 	endpoints []pipeline.Endpoint
 	over      bool
+	// unwatch ends the watch for an interruption.
+	unwatch func() bool
 }
 
 // A player feeds the jobs. It opens each at its first packet and closes it
 // after its last, so that a day's calls need the memory of only the busiest
 // moment.
 type player struct {
+	ctx     context.Context
 	options Options
 	jobs    []*job
 	// bySource is nil if there is one job that takes all sources.
@@ -51,8 +60,8 @@ type player struct {
 	stopped bool
 }
 
-func newPlayer(jobs []*job, options Options, report stats.Report) *player {
-	p := &player{options: options, jobs: jobs, report: report}
+func newPlayer(ctx context.Context, jobs []*job, options Options, report stats.Report) *player {
+	p := &player{ctx: ctx, options: options, jobs: jobs, report: report}
 	if len(jobs[0].sources) == 0 {
 		return p
 	}
@@ -83,7 +92,7 @@ func (p *player) play(packet *capture.Packet) bool {
 		p.stopped = true
 	default:
 		if packet.Number == j.lastPacket {
-			p.close(context.Background(), j)
+			p.close(j)
 		}
 	}
 	return p.err == nil && !p.stopped
@@ -115,18 +124,32 @@ func (p *player) start(j *job) bool {
 		j.over = true
 		return false
 	}
+	p.options.Starting(j.plan)
 	j.stream, p.err = pipeline.Open(j.plan, pipeline.Env{Logger: p.options.Logger, Existing: p.options.Existing, Offline: true})
 	if p.err != nil {
 		return false
 	}
 	j.endpoints = j.stream.Endpoints()
+	j.unwatch = releaseOnInterrupt(p.ctx, j.stream)
 	p.open++
 	return true
 }
 
-func (p *player) close(ctx context.Context, j *job) {
+// releaseOnInterrupt closes a stream's outputs soon after ctx ends if any is a
+// pipe, since a write to one may wait for ever.
+func releaseOnInterrupt(ctx context.Context, stream *pipeline.Stream) (stop func() bool) {
+	piped := stream.Urgent()
+	return context.AfterFunc(ctx, func() {
+		if piped {
+			time.AfterFunc(readerPatience, func() { _ = stream.Close(ctx) }) // the player's own Close gets the error
+		}
+	})
+}
+
+func (p *player) close(j *job) {
 	j.stream.Finish()
-	p.err = errors.Join(p.err, j.stream.Close(ctx))
+	p.err = errors.Join(p.err, j.stream.Close(context.Background()))
+	j.unwatch()
 	report := j.stream.Stats()
 	p.report.Tracks = append(p.report.Tracks, report.Tracks...)
 	p.report.Streams = append(p.report.Streams, report.Streams...)
@@ -135,10 +158,10 @@ func (p *player) close(ctx context.Context, j *job) {
 }
 
 // finish closes what is open, and returns the errors of all jobs.
-func (p *player) finish(ctx context.Context) error {
+func (p *player) finish() error {
 	for _, j := range p.jobs {
 		if j.stream != nil {
-			p.close(context.WithoutCancel(ctx), j)
+			p.close(j)
 		}
 	}
 	return p.err

@@ -16,8 +16,6 @@ import (
 // suggested commands repeat.
 type Invocation struct {
 	Program, Capture string
-	// Flags are further arguments that each command needs.
-	Flags []string
 }
 
 // extensions holds those of the codecs' own file formats. For any other codec,
@@ -62,8 +60,7 @@ func (in Invocation) commands(streams []*Stream) []string {
 	}
 	commands := make([]string, len(streams))
 	for i, s := range streams {
-		words := append([]string{in.Program, "extract", capture}, in.Flags...)
-		words = append(words, "--ssrc", fmt.Sprintf("0x%08x", s.SSRC))
+		words := []string{in.Program, "extract", capture, "--ssrc", fmt.Sprintf("0x%08x", s.SSRC)}
 		if s.To.Port() != 0 && sharing[Key{SSRC: s.SSRC}] > 1 {
 			words = append(words, "--port", fmt.Sprint(s.To.Port()))
 			if sharing[onPort(s)] > 1 {

@@ -13,11 +13,7 @@ const (
 	maxStartLine = 4 << 10
 )
 
-var (
-	startLinePattern = regexp.MustCompile(`^(?:[A-Z_]+ \S+ )?(SIP|RTSP)/\d\.\d`)
-	// sdpPattern finds a description also among the parts of a multipart body.
-	sdpPattern = regexp.MustCompile(`(?s)(?:^|\n)(v=0\s.*?)(?:\n--|$)`)
-)
+var startLinePattern = regexp.MustCompile(`^(?:[A-Z_]+ \S+ )?(SIP|RTSP)/\d\.\d`)
 
 // A message is a SIP or RTSP request or response.
 type message struct {
@@ -67,10 +63,13 @@ func parseHeader(header []byte) message {
 	return m
 }
 
-// sdp returns the session description in the body, or nil.
+// sdp returns the session description that is the body or one of its parts
+// (RFC 5621), or nil.
 func (m message) sdp() []byte {
-	if match := sdpPattern.FindSubmatch(m.body); match != nil {
-		return match[1]
+	start := bytes.Index(append([]byte("\n"), m.body...), []byte("\nv=0"))
+	if start < 0 {
+		return nil
 	}
-	return nil
+	text, _, _ := bytes.Cut(m.body[start:], []byte("\n--"))
+	return text
 }

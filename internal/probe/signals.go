@@ -74,13 +74,20 @@ func (s *signals) addMessage(m message, packet *capture.Packet) {
 	}
 }
 
-func (s *signals) recent() []*description {
-	return s.descriptions[max(0, len(s.descriptions)-recentDescriptions):]
+// latest returns the last recent description that went in one of the
+// directions, or nil.
+func (s *signals) latest(directions ...direction) *description {
+	for _, d := range slices.Backward(s.descriptions[max(0, len(s.descriptions)-recentDescriptions):]) {
+		if slices.Contains(directions, d.direction) {
+			return d
+		}
+	}
+	return nil
 }
 
 func (s *signals) addDescription(d *description) {
-	if slices.ContainsFunc(s.recent(), func(other *description) bool { return other.direction == d.direction && other.text == d.text }) {
-		return
+	if last := s.latest(d.direction); last != nil && last.text == d.text {
+		return // a retransmission, or a copy
 	}
 	var err error
 	if d.Session, err = sdp.Parse(fmt.Sprintf("the SDP in packet %d", d.packet), []byte(d.text)); err != nil {
@@ -109,13 +116,9 @@ func (s *signals) addDescription(d *description) {
 
 // addSetup gives a port to the last description of the same connection.
 func (s *signals) addSetup(port uint16, packet *capture.Packet) {
-	for _, d := range slices.Backward(s.recent()) {
-		if d.direction == (direction{packet.From, packet.To}) || d.direction == (direction{packet.To, packet.From}) {
-			if !slices.Contains(d.setups, port) && len(d.setups) < sdp.MaxSections {
-				d.setups = append(d.setups, port)
-				s.byPort[port] = append(s.byPort[port], d)
-			}
-			return
-		}
+	d := s.latest(direction{packet.From, packet.To}, direction{packet.To, packet.From})
+	if d != nil && !slices.Contains(d.setups, port) && len(d.setups) < sdp.MaxSections {
+		d.setups = append(d.setups, port)
+		s.byPort[port] = append(s.byPort[port], d)
 	}
 }
