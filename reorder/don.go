@@ -173,8 +173,13 @@ func (d *DON[T]) admit(entry donEntry[T]) {
 }
 
 func (d *DON[T]) ripe() bool {
-	return d.limits.Depth >= 0 && d.counted > d.limits.Depth ||
-		d.limits.MaxDiff >= 0 && d.highest-d.buffer.heap[0].number > int64(d.limits.MaxDiff)
+	first, depth := d.buffer.heap[0].number, d.limits.Depth
+	// A depth promises nothing about uncounted units, such as parameter sets.
+	// Where one may still be on its way, it gets as long again.
+	if !d.started || first > d.released+1 && !d.holes.sparse && !d.holes.shared {
+		depth *= 2
+	}
+	return depth >= 0 && d.counted > depth || d.limits.MaxDiff >= 0 && d.highest-first > int64(d.limits.MaxDiff)
 }
 
 // force makes room or ends a wait, without the proof that admit has.

@@ -102,7 +102,7 @@ func (d *DON[T]) followStrays() {
 	}
 	for i := range strays {
 		if !d.InDoubt() { // else the jump may be what was lost
-			d.stride = max(d.stride, strays[i].number-highest)
+			d.stride = max(d.stride, min(strays[i].number-highest, donDenseReach))
 		}
 		highest = max(highest, strays[i].number)
 		d.admitStray(strays[i])

@@ -77,15 +77,15 @@ func (o Interleaving) shuffle(units []nalUnit) {
 
 func (o Interleaving) don(unit nalUnit) uint16 { return o.FirstDON + uint16(unit.order) }
 
-// nalDepth returns the most counted units that are sent before a counted unit
-// and decoded after it.
+// nalDepth returns the most counted units that are sent before any unit and
+// decoded after it.
 func nalDepth(units []nalUnit, counted func(nal []byte) bool) int {
 	var sent []int // sorted
 	depth := 0
 	for _, unit := range units {
+		i, _ := slices.BinarySearch(sent, unit.order)
+		depth = max(depth, len(sent)-i)
 		if counted(unit.data) {
-			i, _ := slices.BinarySearch(sent, unit.order)
-			depth = max(depth, len(sent)-i)
 			sent = slices.Insert(sent, i, unit.order)
 		}
 	}

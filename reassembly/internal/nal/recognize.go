@@ -13,7 +13,7 @@ const (
 	Possible
 	// Likely ones have a header that another format could only have by chance.
 	Likely
-	// Telling ones begin a picture, which audio can mimic with packets all of
+	// Telling ones begin a picture or a fragmented slice, which audio can mimic with packets all of
 	// one size, or all of an odd size (RFC 6716 §3.2.3).
 	Telling
 	// Structured ones have lengths that add up, or fields that agree.
@@ -63,7 +63,9 @@ func WeighFragment(payload []byte, bits byte, unit Evidence) Evidence {
 		return Foreign
 	case bits&EndBit == 0 && len(payload) >= fullFragment:
 		return Structured
+	case bits&StartBit != 0 && unit >= Likely:
+		return Telling
 	default:
-		return max(unit, Likely)
+		return Likely
 	}
 }

@@ -1,0 +1,5 @@
+package h264_test
+
+import "testing"
+
+func TestProperties(t *testing.T) { codec.Properties(t) }

@@ -1,0 +1,5 @@
+package h265_test
+
+import "testing"
+
+func FuzzPackets(f *testing.F) { codec.Fuzz(f) }

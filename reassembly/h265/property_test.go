@@ -1,0 +1,5 @@
+package h265_test
+
+import "testing"
+
+func TestProperties(t *testing.T) { codec.Properties(t) }
