@@ -1,6 +1,7 @@
 package latm
 
 import (
+	"github.com/rxd/rxd/internal/aac"
 	"github.com/rxd/rxd/reassembly/internal/quirk"
 )
 
@@ -41,7 +42,8 @@ func (d *demuxer) read(payload []byte, last, suspect bool) error {
 	}
 	first := d.reading.units[0].data
 	opening := first.Int(7)
-	if suspect && (opening != d.opening || d.reading.elements > 1) {
+	tagged := d.mux.audio.ObjectType <= aac.LTP // the low-delay types have no ids
+	if suspect && d.proof > 0 && (tagged && opening != d.opening || d.reading.elements > 1) {
 		return errLength
 	}
 	if swap {

@@ -23,6 +23,15 @@ const (
 	omitsMarkers
 )
 
+// An origin says what went before the first part of a unit to arrive.
+type origin int
+
+const (
+	contiguous origin = iota // the end of another unit
+	afterGap                 // a gap or nothing, but it is taken for a start
+	headless                 // a gap that may have held its start
+)
+
 // A joiner takes the packets that have one header, and so hold a unit or a
 // fragment. No field tells which fragment it is (RFC 3640 §3.2.3.1), so a unit
 // counts as whole only if its size, or else the lack of any gap, proves it.
@@ -36,8 +45,6 @@ type joiner struct {
 	// ownSizes says that the sender's fragments state their own size, so that
 	// each looks like a whole unit.
 	ownSizes bool
-	// underWay says that a unit has ended. The first may have been joined midway.
-	underWay bool
 
 	open   bool
 	unit   unit
@@ -46,9 +53,8 @@ type joiner struct {
 	// sameSizes says that all parts stated the same size, and selfSized that
 	// each stated its own.
 	sameSizes, selfSized bool
-	// headless says that the first part may have been lost.
-	headless bool
-	latest   time.Time
+	origin               origin
+	latest               time.Time
 }
 
 // continues reports whether a packet belongs to the open unit.
@@ -58,8 +64,8 @@ func (j *joiner) continues(packet reassembly.Packet, h header, data []byte) bool
 }
 
 // start opens a unit with its first part to arrive.
-func (j *joiner) start(first *unit, headless, marker bool) error {
-	j.open, j.unit, j.parts, j.headless = true, *first, 1, headless
+func (j *joiner) start(first *unit, origin origin, marker bool) error {
+	j.open, j.unit, j.parts, j.origin = true, *first, 1, origin
 	j.sameSizes, j.selfSized = true, first.size == int64(len(first.data))
 	err := j.settle(marker, first.arrival)
 	if j.open {
@@ -122,7 +128,7 @@ func (j *joiner) interrupt(lost int) error {
 // why it is not whole, the sender is at fault.
 func (j *joiner) end(hadLast bool) (err error) {
 	u := &j.unit
-	explained := u.damaged || j.headless || !j.underWay || !hadLast
+	explained := u.damaged || j.origin != contiguous || !hadLast
 	switch {
 	case j.whole(hadLast):
 	case !explained && j.parts == 1 && u.size > 0 && u.size < int64(len(u.data)):
@@ -133,7 +139,7 @@ func (j *joiner) end(hadLast bool) (err error) {
 	default:
 		u.damaged, err = true, errSizes
 	}
-	j.open, j.underWay = false, true
+	j.open = false
 	j.deliver(u)
 	return err
 }
@@ -146,7 +152,7 @@ func (j *joiner) whole(hadLast bool) bool {
 	case j.fillsSize():
 		return hadLast || j.parts > 1 || j.habit == omitsMarkers
 	case j.unit.size == unknownSize || j.selfSized:
-		return !j.headless && hadLast
+		return j.origin != headless && hadLast
 	default:
 		return false
 	}
@@ -177,5 +183,5 @@ func (j *joiner) expire() {
 // flush ends the open unit, and forgets what this sender has shown.
 func (j *joiner) flush() {
 	j.expire()
-	j.habit, j.ownSizes, j.underWay = unknownHabit, false, false
+	j.habit, j.ownSizes = unknownHabit, false
 }

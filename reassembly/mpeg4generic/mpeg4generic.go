@@ -47,7 +47,7 @@ type Reassembler struct {
 	// lost counts the packets lost or refused since the last one taken.
 	lost int
 	// previous is the timestamp of the last packet taken, and span the number
-	// of units from its first to its last.
+	// of units from its first to its last, or 0 if none has come.
 	previous, span int64
 }
 
@@ -135,39 +135,41 @@ func (r *Reassembler) begin(packet reassembly.Packet, data []byte) error {
 	if r.joiner.open && r.joiner.habit == marksEnds {
 		unexplained = max(unexplained-1, 0)
 	}
-	headless := !r.content.opens(data) && r.mayHaveLostHead(packet, unexplained)
+	origin := r.origin(packet, data, unexplained)
 	err := r.joiner.interrupt(packet.Lost)
 	r.sequencer.expect(r.headers, packet)
 
 	r.unit = unit{timestamp: packet.Timestamp, arrival: packet.Arrival, afterLoss: unexplained > 0}
 	if len(r.headers) == 1 {
 		r.unit.header, r.unit.data = r.headers[0], data
-		return cmp.Or(r.joiner.start(&r.unit, headless, packet.Marker), err)
+		return cmp.Or(r.joiner.start(&r.unit, origin, packet.Marker), err)
 	}
 	for _, h := range r.headers {
 		r.unit.header, r.unit.data, data = h, data[:h.size], data[h.size:]
 		r.sequencer.put(&r.unit)
 		r.unit.afterLoss = false
 	}
-	r.joiner.underWay = true
 	if len(data) > 0 {
 		r.quirks.Note(notePadding)
 	}
 	return err
 }
 
-// mayHaveLostHead reports whether more packets are missing than the units that
-// the timestamps show to be missing, each of which took at least one.
-func (r *Reassembler) mayHaveLostHead(packet reassembly.Packet, lost int) bool {
-	if lost == 0 {
-		return false
+// origin judges whether a gap before a packet may have held the start of its unit.
+func (r *Reassembler) origin(packet reassembly.Packet, data []byte, unexplained int) origin {
+	if packet.Lost == 0 && r.span > 0 {
+		return contiguous
 	}
-	duration := r.sequencer.duration()
-	if duration == 0 || r.sequencer.interleaved {
-		return true
+	if unexplained == 0 || r.content.opens(data) {
+		return afterGap
 	}
-	missing := math.Round(float64(packet.Timestamp-r.previous)/duration) - float64(r.span)
-	return missing != float64(lost)
+	// If as many units are missing as packets, each packet held a whole one.
+	const slack = 2 // ticks
+	missing := float64(r.span+int64(unexplained)) * r.sequencer.duration()
+	if r.sequencer.interleaved || missing == 0 || math.Abs(float64(packet.Timestamp-r.previous)-missing) > slack {
+		return headless
+	}
+	return afterGap
 }
 
 // Deadline implements [reassembly.Reassembler].
@@ -192,7 +194,7 @@ func (r *Reassembler) Flush() {
 	r.joiner.flush()
 	r.sequencer.flush()
 	r.content.reset()
-	r.lost = 0
+	r.lost, r.span = 0, 0
 }
 
 // Format implements [reassembly.Reassembler].

@@ -9,8 +9,10 @@ type numbering struct {
 	indexBits int
 	// timesAscend says that decoding times rise with the numbers. Without DTS,
 	// those of video with B pictures do not.
-	timesAscend  bool
-	displacement int64
+	timesAscend bool
+	// displacement and lead, the most that a unit has been decoded early, add up
+	// to the longest step back in decoding time from one unit to the next.
+	displacement, lead int64
 	// serial says that AU-Index has been other than 0.
 	serial bool
 
@@ -27,19 +29,21 @@ type landmark struct {
 	number, index, time int64
 }
 
-func (n *numbering) isSerial(u *unit) bool { return n.serial || n.indexBits > 0 && u.index != 0 }
+// note learns from a unit whether the sender uses AU-Index.
+func (n *numbering) note(u *unit) { n.serial = n.serial || n.indexBits > 0 && u.index != 0 }
 
 // outran reports whether a loss may have hidden whole turns of AU-Index. All
 // that came before such a loss precedes all that comes after it.
 func (n *numbering) outran(u *unit) bool {
-	return n.serial && n.started && u.afterLoss && u.pts+u.dtsDelta-n.highest.time > n.displacement
+	return n.serial && n.started && u.afterLoss && u.pts+u.dtsDelta-n.highest.time > n.displacement+n.lead
 }
 
-func (n *numbering) restart() { n.started, n.next = false, 0 }
+func (n *numbering) restart() { n.started, n.next, n.lead = false, 0, 0 }
 
 // number takes units in transmission order. Their duration may be 0 for unknown.
 func (n *numbering) number(u *unit, duration float64) int64 {
-	n.serial = n.isSerial(u)
+	n.note(u)
+	n.lead = max(n.lead, -u.dtsDelta)
 	if u.offset == 0 {
 		n.first = landmark{number: n.place(u, duration), time: u.timestamp}
 	}

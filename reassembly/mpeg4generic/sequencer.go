@@ -94,7 +94,7 @@ func (s *sequencer) put(u *unit) {
 		s.deinterleave(u)
 	default:
 		s.survey.add(u)
-		if s.duration() > 0 || s.numbering.isSerial(u) || s.survey.full() {
+		if s.numbering.note(u); s.numbering.serial || s.duration() > 0 || s.survey.full() {
 			s.startDeinterleaver()
 		}
 	}
@@ -136,11 +136,14 @@ func (s *sequencer) release(held reorder.IndexUnit[unit], missing int) {
 
 // startDeinterleaver ends the survey, and replays it.
 func (s *sequencer) startDeinterleaver() {
-	if s.duration() == 0 {
+	if s.duration() == 0 && !s.numbering.serial {
 		s.observed = s.survey.duration()
 	}
 	limits := s.limits()
 	s.numbering.displacement = limits.Displacement
+	if s.numbering.timesAscend {
+		s.numbering.displacement = s.displacement()
+	}
 	s.deinterleaver = reorder.NewIndex(limits, s.release)
 	for i := range s.survey.units {
 		s.deinterleave(&s.survey.units[i])
@@ -148,14 +151,19 @@ func (s *sequencer) startDeinterleaver() {
 	s.survey = survey{}
 }
 
+// displacement returns the one declared, in ticks, or else a second.
+func (s *sequencer) displacement() int64 {
+	declared, second := s.params.maxDisplacement, int64(s.content.format().ClockRate)
+	if duration := s.duration(); declared > 0 && float64(declared+1) <= duration {
+		s.quirks.Note("maxDisplacement is less than the duration of a unit: taking it as a number of units")
+		return int64(min(math.Ceil(float64(declared)*duration), float64(maxDisplacementSeconds*second)))
+	}
+	return cmp.Or(declared, second)
+}
+
 func (s *sequencer) limits() reorder.IndexLimits {
 	format := s.content.format()
-	second := int64(format.ClockRate)
-	displacement := cmp.Or(s.params.maxDisplacement, second)
-	if duration := s.duration(); float64(displacement) < math.Floor(duration) && s.params.maxDisplacement > 0 {
-		displacement = int64(min(math.Ceil(float64(displacement)*duration), float64(maxDisplacementSeconds*second)))
-		s.quirks.Note("maxDisplacement is less than the duration of a unit: taking it as a number of units")
-	}
+	displacement, second := s.displacement(), int64(format.ClockRate)
 	if format.Kind == reassembly.Video || s.params.layout.dts > 0 {
 		// A missing unit may be shown later than the one decoded behind it.
 		displacement += second / 2
