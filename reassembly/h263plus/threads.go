@@ -64,6 +64,7 @@ type sourceState struct {
 	skipped     int   // packets missing since the last one
 	shortest    int64 // ticks between two instants
 	runsAreJunk bool
+	marksEnds   bool // in any thread
 	// syncInDoubt says that a gap may have hidden a whole sync picture.
 	syncInDoubt bool
 
@@ -114,7 +115,7 @@ func (v *threads) push(packet reassembly.Packet, p *payload) error {
 	} else if t.syncCopy != nil {
 		v.chooseSyncCopy() // before this packet overwrites the copy
 	}
-	v.last, v.arrival = t, packet.Arrival
+	v.last, v.arrival, v.marksEnds = t, packet.Arrival, v.marksEnds || packet.Marker
 	if p.sync {
 		t.carriesSync, t.inRound = true, true
 	}
@@ -217,10 +218,7 @@ func (v *threads) Advance(now time.Time) {
 
 func (v *threads) abandon() {
 	for _, t := range v.all {
-		if v.skipped > 0 || t.mayHaveLost > 0 {
-			t.assembler.Close(true)
-		}
-		t.assembler.Abandon()
+		t.assembler.Close(v.marksEnds || v.skipped > 0 || t.mayHaveLost > 0)
 	}
 	v.conclude()
 }

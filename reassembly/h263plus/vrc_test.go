@@ -91,6 +91,7 @@ func TestVRC(t *testing.T) {
 		{name: "the lowest copy comes last", sent: "K1a K0a P0b S2c S1c S0c", pass: "K0a P0b S0c"},
 		{name: "a thread loses the end of a picture", sent: "K0a K1a P1b> P0c P1d P0e S0f S1f P1g", pass: "K0a P0c P0e S0f P1g"},
 		{name: "a thread loses the start of a picture", sent: "K0a K1a P1b< P0c P1d S0e S1e P1f", pass: "K0a P0c S0e P1f"},
+		{name: "a thread's first picture never ends", sent: "K0a P1b>", pass: "K0a"},
 		{name: "a picture vanishes", sent: "K0a K1a P0b- P1c P0d S0e S1e P0f", pass: "K0a P1c S1e P0f"},
 		{name: "the first copy is damaged", sent: "K0a K1a S0b~ S1b P0c P1d", pass: "K0a S1b P0c P1d"},
 		{name: "the first copy vanishes", sent: "K0a K1a S0b- S1b P0c P1d", pass: "K0a S1b P0c P1d"},

@@ -106,7 +106,7 @@ func (t *Tracker) Close(endLost bool) {
 	t.End(&t.frame)
 }
 
-// Deadline returns when to [Tracker.Abandon] the unfinished picture, or zero.
+// Deadline returns when to abandon the unfinished picture, or zero.
 func (t *Tracker) Deadline() time.Time {
 	switch {
 	case !t.open:
@@ -121,15 +121,15 @@ func (t *Tracker) Deadline() time.Time {
 // Advance abandons the unfinished picture once its deadline has come.
 func (t *Tracker) Advance(now time.Time) {
 	if !now.Before(t.Deadline()) {
-		t.Abandon()
+		t.abandon()
 	}
 }
 
-// Abandon ends the unfinished picture when no next packet tells its fate.
-func (t *Tracker) Abandon() { t.Close(t.AwaitsMarker() || t.skipped > 0) }
+// abandon ends the unfinished picture when no next packet tells its fate.
+func (t *Tracker) abandon() { t.Close(t.AwaitsMarker() || t.skipped > 0) }
 
 // Flush abandons the unfinished picture and forgets the sender.
 func (t *Tracker) Flush() {
-	t.Abandon()
+	t.abandon()
 	*t = Tracker{End: t.End, Quirks: t.Quirks}
 }
