@@ -19,6 +19,7 @@ type container struct {
 	queue  *queue
 	// waiting says, by track, that the next frame must be a keyframe.
 	waiting []bool
+	media   int64 // bytes of the frames taken
 
 	receipts []receipt // in order, for the frames that are not known to be out
 	settled  int64     // how many bytes the queue has been told of
@@ -50,12 +51,16 @@ func (c *container) write(e *entry) error {
 		return err
 	}
 	c.waiting[e.track] = false
+	c.media += int64(len(e.Data))
 	c.receipts = append(c.receipts, receipt{track: e.track, end: held})
 	if c.buffer.size > before {
 		c.stamp()
 	}
 	return nil
 }
+
+// size counts the frames that the framer still holds too.
+func (c *container) size() int64 { return max(c.buffer.size, c.media) }
 
 // stamp takes the frames that the framer held to end with what it last wrote.
 func (c *container) stamp() {

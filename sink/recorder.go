@@ -84,7 +84,7 @@ func (r *recorder) write(e *entry, now time.Time) error {
 
 // cutDue puts off a cut while another video track has yet to make the last one.
 func (r *recorder) cutDue(e *entry) bool {
-	return r.cutter.due(e, r.current.buffer.size) && (!e.video() || !r.handover.awaitsKeyframe(r.formats))
+	return r.cutter.due(e, r.current.size()) && (!e.video() || !r.handover.awaitsKeyframe(r.formats))
 }
 
 // put writes a frame to a container, or counts it as lost.
