@@ -2,6 +2,7 @@ package extract
 
 import (
 	"fmt"
+	"math"
 	"net/netip"
 	"slices"
 
@@ -11,8 +12,8 @@ import (
 )
 
 // chooseAll makes a job of each stream that can be written, and a warning of
-// each that cannot.
-func (c *chooser) chooseAll(streams []*probe.Stream) (choice, error) {
+// each that cannot. After a partial survey, no stream's end is known.
+func (c *chooser) chooseAll(streams []*probe.Stream, partial bool) (choice, error) {
 	var chosen choice
 	byDestination := map[netip.AddrPort][]*job{}
 	for _, stream := range streams {
@@ -26,6 +27,9 @@ func (c *chooser) chooseAll(streams []*probe.Stream) (choice, error) {
 			continue
 		}
 		j := &job{plan: planned, sources: []uint32{stream.SSRC}, lastPacket: stream.LastPacket}
+		if partial {
+			j.lastPacket = math.MaxInt64
+		}
 		chosen.jobs, byDestination[stream.To] = append(chosen.jobs, j), append(byDestination[stream.To], j)
 	}
 	if len(chosen.jobs) == 0 {

@@ -136,7 +136,7 @@ func (c *chooser) choose(found finding) (choice, error) {
 	case len(streams) == 0 && c.selects():
 		return choice{}, refusef("no stream matches %s", c.selection())
 	case c.all:
-		return c.chooseAll(streams)
+		return c.chooseAll(streams, found.partial)
 	case c.session != nil:
 		return c.chooseBySDP(streams, found)
 	}

@@ -33,8 +33,8 @@ func (k Key) Name() string {
 // Obstacle says why a stream cannot be extracted as it stands, or is empty.
 func (s *Stream) Obstacle() string {
 	switch {
-	case s.Truncated == s.Packets:
-		return "the capture's snap length cut every packet short"
+	case s.snapped():
+		return fmt.Sprintf("the capture's snap length cut %d of the stream's %d packets short", s.Truncated, s.Packets)
 	case s.Format.Name == "":
 		return fmt.Sprintf("the codec of payload type %d cannot be told: give --sdp FILE, or --codec with one of %s",
 			s.Types[0], strings.Join(codec.Names(), ", "))
@@ -44,6 +44,12 @@ func (s *Stream) Obstacle() string {
 		return fmt.Sprintf("the codec %s is not supported, only %s", textfile.Quote(s.Format.Name), strings.Join(codec.Names(), ", "))
 	}
 	return ""
+}
+
+// snapped reports whether truncation has left too little of the stream to tell
+// its codec or to write anything.
+func (s *Stream) snapped() bool {
+	return s.Truncated == s.Packets || s.Format.Name == "" && s.Truncated > s.Packets/2
 }
 
 // commands returns, for each stream, the shortest command that selects it alone.

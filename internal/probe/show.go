@@ -77,7 +77,7 @@ func (r *Result) Table(in Invocation, limit int) string {
 		switch obstacle := s.Obstacle(); {
 		case obstacle == "":
 			fmt.Fprintf(&text, "\n# %d: %s\n%s\n", i+1, s.codecName(), commands[i])
-		case s.Format.Name == "":
+		case s.Format.Name == "" && !s.snapped():
 			fmt.Fprintf(&text, "\n# %d: %s\n# %s --codec NAME\n", i+1, obstacle, commands[i])
 		default:
 			fmt.Fprintf(&text, "\n# %d: %s\n", i+1, obstacle)
