@@ -142,7 +142,7 @@ func TestReceiveAndReply(t *testing.T) {
 			if got.socket != 1 || got.from != peer.LocalAddr() || string(got.data) != "media" {
 				t.Errorf("got %+v from %v", got, peer.LocalAddr())
 			}
-			if got.at.Before(before.Add(-time.Second)) || got.at.After(time.Now()) || got.at == got.at.Round(0) {
+			if got.at.Before(before.Add(-time.Second)) || got.at.After(time.Now()) || !strings.Contains(got.at.String(), "m=") {
 				t.Errorf("sent at %v, but arrived at %v", before, got.at)
 			}
 			send(t, socket, []byte("report"), got.from)
