@@ -120,11 +120,12 @@ func FuzzFrames(f *testing.F) {
 		}
 		r, taken, at := record(t, format, to, tracks...), []sent(nil), time.Duration(0)
 		for step := range slices.Chunk(script[:min(len(script)&^3, 400)], 4) {
-			jump := time.Duration(int8(step[2]))
-			at += jump * jump * jump * 40 * time.Microsecond // up to 84 s either way
-			frame := keyframe(int(step[0])%len(tracks), formats[int(step[1])%len(formats)], at, slices.Concat(anyUnit, config)[:step[3]&7%7])
-			if frame.Keyframe = step[3]&8 == 0; step[3]&7 == 7 {
-				frame.Data = slices.Concat(anyUnit, config)
+			jump := int(int8(step[2]))
+			at += time.Duration(jump*jump*jump) * 40 * time.Microsecond // up to 84 s either way
+			frame := keyframe(int(step[0])%len(tracks), formats[int(step[1])%len(formats)], at, slices.Concat(anyUnit, config))
+			frame.Keyframe = step[3]&8 == 0
+			if cut := int(step[3] & 7); cut < len(anyUnit) {
+				frame.Data = frame.Data[:cut]
 			}
 			err := r.try(frame)
 			if errors.Is(err, ErrNewFile) && len(taken) > 0 {

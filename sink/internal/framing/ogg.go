@@ -123,7 +123,7 @@ func (p *oggPage) add(packet []byte) {
 
 func (p *oggPage) appendTo(dst []byte, flags byte, granule int64, serial, number uint32) []byte {
 	le := binary.LittleEndian
-	b := append(dst, 'O', 'g', 'g', 'S', 0, flags)
+	b := append(append(dst, "OggS\x00"...), flags)
 	b = le.AppendUint32(le.AppendUint32(le.AppendUint64(b, uint64(granule)), serial), number)
 	checksumAt := len(b)
 	b = append(b, 0, 0, 0, 0, byte(len(p.segments)))

@@ -2,6 +2,7 @@ package framing
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/bluenviron/mediacommon/v2/pkg/formats/mpegts/codecs"
 	"github.com/bluenviron/mediacommon/v2/pkg/formats/mpegts/substructs"
@@ -80,7 +81,7 @@ func appendOpusUnit(dst, packet []byte) ([]byte, error) {
 		return dst, ErrUnfit
 	}
 	u := substructs.OpusAccessUnit{ControlHeader: substructs.OpusControlHeader{PayloadSize: len(packet)}, Packet: packet}
-	framed := append(dst, make([]byte, u.MarshalSize())...)
+	framed := slices.Grow(dst, u.MarshalSize())[:len(dst)+u.MarshalSize()]
 	if _, err := u.MarshalTo(framed[len(dst):]); err != nil {
 		return dst, ErrUnfit
 	}
