@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rxd/rxd/internal/clip"
+	"github.com/rxd/rxd/internal/gate"
 	"github.com/rxd/rxd/internal/sender"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/h263plus"
@@ -35,16 +36,9 @@ func nameOf(data []byte) string {
 
 // written returns the names of the frames that an output gets under a policy.
 func written(frames []reassembly.Frame, exactOnly bool) (names []string) {
-	open := false
+	g := gate.Gate{Exact: exactOnly}
 	for _, frame := range frames {
-		if frame.Withheld {
-			continue
-		}
-		if exactOnly && (frame.AfterLoss || frame.Damaged && !frame.Disposable) {
-			open = false
-		}
-		usable := len(frame.Data) > 0 && (!exactOnly || !frame.Damaged)
-		if open = open || frame.Keyframe && usable; open && usable {
+		if g.Admit(&frame) != nil {
 			names = append(names, nameOf(frame.Data))
 		}
 	}
