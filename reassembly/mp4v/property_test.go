@@ -34,28 +34,35 @@ func TestLossCostsOnlyWhatItHitAndIsAlwaysFlagged(t *testing.T) {
 				dropped, hit[payloads[i].Timestamp] = append(dropped, i), true
 			}
 		}
-		frames := newRig(t, inSDP).Play(payloads, dropped...)
-
-		referenceLost := false
-		for n, picture := range pictures {
-			i := slices.IndexFunc(frames, func(f reassembly.Frame) bool { return f.PTS == picture.PTS })
-			isB := n > 0 && n%3 != 1
-			if i < 0 && hit[picture.PTS] {
-				referenceLost = referenceLost || !isB
-				continue
-			}
-			frame := frames[i]
-			if frame.Damaged != hit[picture.PTS] || frame.Disposable && !isB || !frame.Damaged && !bytes.Equal(frame.Data, picture.Data) {
-				t.Fatalf("seed %d: picture %d is wrong", seed, n)
-			}
-			if referenceLost && !frame.AfterLoss && (!frame.Damaged || frame.Disposable) {
-				t.Fatalf("seed %d: nothing tells of the loss before picture %d", seed, n)
-			}
-			if referenceLost = false; len(frame.Data) > 0 && !holdsOnlyPartsOf(frame.Data, picture.Data) {
-				t.Fatalf("seed %d: picture %d has a broken video packet", seed, n)
-			}
+		if n, fault := firstFault(newRig(t, inSDP).Play(payloads, dropped...), pictures, hit); fault != "" {
+			t.Fatalf("seed %d: picture %d %s", seed, n, fault)
 		}
 	}
+}
+
+// firstFault compares frames with pictures, of which those at some times lost packets.
+func firstFault(frames []reassembly.Frame, pictures []clip.Unit, hit map[int64]bool) (n int, fault string) {
+	referenceLost := false
+	for n, picture := range pictures {
+		i := slices.IndexFunc(frames, func(f reassembly.Frame) bool { return f.PTS == picture.PTS })
+		isB := n > 0 && n%3 != 1
+		if i < 0 && hit[picture.PTS] {
+			referenceLost = referenceLost || !isB
+			continue
+		}
+		switch frame := frames[i]; {
+		case frame.Damaged != hit[picture.PTS] || frame.Disposable && !isB:
+			return n, "has the wrong flags"
+		case !frame.Damaged && !bytes.Equal(frame.Data, picture.Data):
+			return n, "has changed"
+		case referenceLost && !frame.AfterLoss && (!frame.Damaged || frame.Disposable):
+			return n, "hides the loss before it"
+		case len(frame.Data) > 0 && !holdsOnlyPartsOf(frame.Data, picture.Data):
+			return n, "has a broken video packet"
+		}
+		referenceLost = false
+	}
+	return 0, ""
 }
 
 func holdsOnlyPartsOf(got, picture []byte) bool {

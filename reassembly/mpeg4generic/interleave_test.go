@@ -30,6 +30,7 @@ func TestInterleaving(t *testing.T) {
 	}{
 		{"simple", hbr + "constantDuration=1024;maxDisplacement=5120", simple, nil},
 		{"subtle, with the duration in the config", hbr + "maxDisplacement=8192", subtle, nil},
+		{"a clock that counts samples of another rate", hbr + "config=1210;maxDisplacement=2048", single, []string{"disagree"}},
 		{"one unit to a packet", hbr + "maxDisplacement=2048", single, nil},
 		{"displacement in units", hbr + "maxDisplacement=5", continuous, []string{"number of units"}},
 		{"no displacement", hbr, continuous, []string{"no maxDisplacement"}},

@@ -38,8 +38,7 @@ type sequencer struct {
 	// observed is the shortest duration of a unit that timestamps have shown, or 0.
 	observed float64
 	// previous is the timestamp of the last packet, which held count units.
-	previous int64
-	count    int
+	previous, count int64
 }
 
 func (s *sequencer) init(p params, l layout, c *content, quirks *quirk.Log) error {
@@ -64,8 +63,6 @@ func (s *sequencer) duration() float64 {
 		return float64(s.params.constantDuration)
 	case audio == nil || !audio.Configured():
 		return s.observed
-	case s.observed == float64(audio.FrameLength()):
-		return s.observed // the clock counts samples, whatever rate it claims
 	default:
 		return audio.Duration()
 	}
@@ -77,11 +74,23 @@ func (s *sequencer) expect(headers []header, packet reassembly.Packet) {
 		s.interleaved, s.observed = true, 0
 		s.quirks.Note("the stream is interleaved but its fmtp has no maxDisplacement: assuming one second")
 	}
-	if !s.interleaved && s.count > 0 && packet.Lost == 0 && packet.Timestamp > s.previous {
-		step := float64(packet.Timestamp-s.previous) / float64(s.count)
-		s.observed = min(cmp.Or(s.observed, step), step)
+	if s.count > 0 && packet.Lost == 0 {
+		s.observe(packet.Timestamp - s.previous)
 	}
-	s.previous, s.count = packet.Timestamp, len(headers)
+	s.previous, s.count = packet.Timestamp, int64(len(headers))
+}
+
+// observe learns from the step between the timestamps of neighbouring packets.
+func (s *sequencer) observe(step int64) {
+	var units int64
+	if !s.interleaved && step > 0 {
+		units = s.count
+		each := float64(step) / float64(units)
+		s.observed = min(cmp.Or(s.observed, each), each)
+	}
+	if s.content.audio != nil {
+		s.content.audio.Observe(step, units)
+	}
 }
 
 // put takes the next unit in transmission order.
@@ -121,6 +130,7 @@ func (s *sequencer) deinterleave(u *unit) {
 	held.Value.data = nil
 	if late := s.deinterleaver.Push(held); late {
 		s.quirks.Note("interleaved units came after their place was given up: the sender paused, or understates maxDisplacement")
+		u.pts = s.released.pts // time must not step back for it
 		s.content.withhold(u)
 	}
 }

@@ -17,6 +17,8 @@ type Audio struct {
 	format  *reassembly.Format
 	config  aac.Config // meaningful once format has a Config
 	scratch []byte
+	// countsSamples says that a tick is a sample, whatever rate the clock claims.
+	countsSamples bool
 }
 
 // NewAudio starts from an AudioSpecificConfig, or from none if asc is nil.
@@ -52,28 +54,40 @@ func (a *Audio) Configure(asc []byte) error {
 	if err != nil {
 		return err
 	}
-	a.config = config
+	a.config, a.countsSamples = config, false
 	a.format = &reassembly.Format{
 		Kind: reassembly.Audio, Codec: reassembly.AAC, ClockRate: cmp.Or(a.format.ClockRate, config.SampleRate),
 		Config: asc, SampleRate: config.SampleRate, Channels: cmp.Or(config.Channels, a.format.Channels),
 	}
-	// Twice the core rate is right for HE-AAC, signalled or not.
-	if clock := a.format.ClockRate; clock != config.CoreRate && clock != 2*config.CoreRate && clock != VideoClockRate {
+	if a.ratesDisagree() {
 		a.quirks.Note("the AAC configuration and the rtpmap disagree on the rate: the first goes in the header, the second keeps time")
 	}
 	return nil
 }
 
+// ratesDisagree reports whether the clock fits neither the core nor HE-AAC,
+// signalled or not, and is not the clock that suits any stream.
+func (a *Audio) ratesDisagree() bool {
+	clock := a.format.ClockRate
+	return a.Configured() && clock != a.config.CoreRate && clock != 2*a.config.CoreRate && clock != VideoClockRate
+}
+
+// Observe takes the step from one packet's timestamp to the next, and the
+// number of units in it, or 0 if that is unknown. Where the rates disagree, the
+// step shows whether the clock counts samples all the same.
+func (a *Audio) Observe(step, units int64) {
+	if samples := int64(a.config.FrameLength); a.ratesDisagree() && step != 0 && step%samples == 0 {
+		a.countsSamples = a.countsSamples || step == units*samples || math.Abs(math.Remainder(float64(step), a.Duration())) > 1
+	}
+}
+
 // Duration returns the length of a unit in ticks, or 0 if it is unknown.
 func (a *Audio) Duration() float64 {
-	if !a.Configured() {
-		return 0
+	if !a.Configured() || a.countsSamples {
+		return float64(a.config.FrameLength)
 	}
 	return float64(a.config.FrameLength) * float64(a.format.ClockRate) / float64(a.config.CoreRate)
 }
-
-// FrameLength returns the number of samples in a unit, or 0 if it is unknown.
-func (a *Audio) FrameLength() int { return a.config.FrameLength }
 
 // Emit completes a frame and emits it, as several if it is a run of ADTS frames.
 func (a *Audio) Emit(frame *reassembly.Frame) {

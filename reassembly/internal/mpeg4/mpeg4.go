@@ -18,7 +18,7 @@ const IdleWait = 100 * time.Millisecond
 const VideoClockRate = 90000
 
 // MaxConfigSize is the ceiling on a decoder configuration, in bytes.
-const MaxConfigSize = 64 << 10
+const MaxConfigSize = 16 << 10
 
 // ErrNoClockRate says that neither the caller nor the configuration gave one.
 var ErrNoClockRate = errors.New("the clock rate is unknown: give --clock-rate, or a config parameter that holds the sample rate")
