@@ -99,7 +99,7 @@ func (d *DON[T]) Push(unit DONUnit[T]) (dropped int) {
 	d.pace.note(unit.Arrival)
 	entry := donEntry[T]{unit: unit, number: d.widen(unit.Number), serial: d.pushed}
 	stray := d.isStray(entry.number)
-	if len(d.buffer.strays) > 0 && !(stray && d.joinsStrays(entry.number)) {
+	if len(d.buffer.strays) > 0 && (!stray || !d.joinsStrays(entry.number)) {
 		dropped = d.settleStrays(entry.number)
 		stray = d.isStray(entry.number)
 	}

@@ -47,42 +47,46 @@ func donData(serial int) string { return strings.Repeat(strconv.Itoa(serial)+" "
 // Whatever is lost, the rest come out in decoding order, and each hole is reported.
 func TestDONOrdersAndReportsEveryHole(t *testing.T) {
 	for seed := range uint64(600) {
-		random := rand.New(rand.NewPCG(seed, 0))
-		sent, limits := donStream(random)
-		r := newDONRig(limits)
-		lost := map[int]bool{}
-		for range random.IntN(4) {
-			lost[30+random.IntN(len(sent)-30)] = true
-		}
-		for serial, number := range sent {
-			if lost[serial] {
-				r.Lose()
-			} else {
-				r.pushData(number, true, []byte(donData(serial)))
-			}
-			r.wait(10 * time.Millisecond)
-		}
-		inDoubt := r.Flush()
+		donTrial(t, seed)
+	}
+}
 
-		order := donRun(0, len(sent), 1)
-		slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(sent[a], sent[b]) })
-		emitted, hole := 0, 0
-		for _, serial := range order {
-			if lost[serial] {
-				hole++
-				continue
-			}
-			if emitted == len(r.data) || r.data[emitted] != donData(serial) {
-				t.Fatalf("seed %d, %+v: unit %d is not number %d in %v", seed, limits, emitted, sent[serial], r.out)
-			}
-			if missing := r.missing[emitted]; missing < hole || missing > 0 && len(lost) == 0 {
-				t.Fatalf("seed %d, %+v: %d missing before unit %d, but it says %d", seed, limits, hole, emitted, missing)
-			}
-			emitted, hole = emitted+1, 0
+func donTrial(t *testing.T, seed uint64) {
+	random := rand.New(rand.NewPCG(seed, 0))
+	sent, limits := donStream(random)
+	r := newDONRig(limits)
+	lost := map[int]bool{}
+	for range random.IntN(4) {
+		lost[30+random.IntN(len(sent)-30)] = true
+	}
+	for serial, number := range sent {
+		if lost[serial] {
+			r.Lose()
+		} else {
+			r.pushData(number, true, []byte(donData(serial)))
 		}
-		if emitted != len(r.data) || hole > 0 && !inDoubt {
-			t.Fatalf("seed %d: emitted %d of %d; %d missing at the end, in doubt: %v", seed, len(r.data), emitted, hole, inDoubt)
+		r.wait(10 * time.Millisecond)
+	}
+	inDoubt := r.Flush()
+
+	order := donRun(0, len(sent), 1)
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(sent[a], sent[b]) })
+	emitted, hole := 0, 0
+	for _, serial := range order {
+		if lost[serial] {
+			hole++
+			continue
 		}
+		if emitted == len(r.data) || r.data[emitted] != donData(serial) {
+			t.Fatalf("seed %d, %+v: unit %d is not number %d in %v", seed, limits, emitted, sent[serial], r.out)
+		}
+		if missing := r.missing[emitted]; missing < hole || missing > 0 && len(lost) == 0 {
+			t.Fatalf("seed %d, %+v: %d missing before unit %d, but it says %d", seed, limits, hole, emitted, missing)
+		}
+		emitted, hole = emitted+1, 0
+	}
+	if emitted != len(r.data) || hole > 0 && !inDoubt {
+		t.Fatalf("seed %d: emitted %d of %d; %d missing at the end, in doubt: %v", seed, len(r.data), emitted, hole, inDoubt)
 	}
 }
 

@@ -59,7 +59,7 @@ func TestPACIPacketsAreOpened(t *testing.T) {
 	for i, payload := range payloads {
 		const extension = 3
 		header := []byte{50 << 1, payload.Data[1], payload.Data[0] &^ 1, extension<<4 | 8, 1, 2, 3}
-		payloads[i].Data = append(header, payload.Data[2:]...)
+		payloads[i].Data = slices.Concat(header, payload.Data[2:])
 	}
 	naltest.ExpectPictures(t, codec.Rig(t, "").Play(payloads), clip.H265())
 }

@@ -87,7 +87,7 @@ func (a *assembler) unit() []byte { return a.buffer[a.prefixEnd+len(startCode):]
 
 // close ends the open unit, which may prove to be several.
 func (a *assembler) close(from *origin) {
-	if !bytes.Contains(a.unit(), shortStartCode) {
+	if !hasStartCode(a.unit()) {
 		a.take(from)
 		return
 	}
@@ -118,7 +118,8 @@ func (a *assembler) take(from *origin) {
 		from.state, a.fault = cut, errFlagged
 	}
 	switch {
-	case from.state == short && !(role == Slice && a.worthSalvaging()):
+	case from.state == short && (role != Slice || !a.worthSalvaging()):
+		// The packet is counted as malformed and lost.
 	case from.state == whole && role > Delimiter && len(unit) == a.headerSize:
 		a.fault = errEmpty
 		a.lose(1)
@@ -209,23 +210,27 @@ func (a *assembler) keepPrefix() {
 // delimiter and in place of the sets that were there. No frame may be held.
 func (a *assembler) configure(config []byte) {
 	a.owesSets = false
-	units := a.buffer[:a.prefixEnd]
-	if bytes.HasPrefix(units, config) {
+	if bytes.HasPrefix(a.buffer[:a.prefixEnd], config) {
 		return
 	}
-	head := a.appendRoles(a.head[:0], units, Suffix, Suffix)
+	head := a.appendRoles(a.head[:0], Suffix, Suffix)
 	delimiters := len(head)
-	head = a.appendRoles(head, units, Delimiter, Delimiter)
+	head = a.appendRoles(head, Delimiter, Delimiter)
 	if i := bytes.LastIndex(head[delimiters:], startCode); i > 0 {
 		head = slices.Delete(head, delimiters, delimiters+i)
 	}
-	a.head = a.appendRoles(append(head, config...), units, Prefix, SEI)
-	a.buffer, a.prefixEnd = slices.Replace(a.buffer, 0, a.prefixEnd, a.head...), len(a.head)
+	a.replacePrefix(a.appendRoles(append(head, config...), Prefix, SEI))
 }
 
-// appendRoles appends those of the units whose role is in a range.
-func (a *assembler) appendRoles(to, units []byte, lowest, highest Role) []byte {
-	for unit := range split(units) {
+// replacePrefix takes units that were built in a.head.
+func (a *assembler) replacePrefix(head []byte) {
+	a.buffer = slices.Replace(a.buffer, a.frameEnd, a.prefixEnd, head...)
+	a.head, a.prefixEnd = head, a.frameEnd+len(head)
+}
+
+// appendRoles appends the units of the prefix whose role is in a range.
+func (a *assembler) appendRoles(to []byte, lowest, highest Role) []byte {
+	for unit := range split(a.buffer[a.frameEnd:a.prefixEnd]) {
 		if role := a.syntax.Role(unit); role >= lowest && role <= highest {
 			to = append(append(to, startCode...), unit...)
 		}

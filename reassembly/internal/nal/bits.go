@@ -19,17 +19,18 @@ func NewBits(body []byte) Bits { return Bits{data: body} }
 func (b *Bits) OK() bool { return !b.failed }
 
 func (b *Bits) fill() {
-	for b.cached <= 56 && len(b.data) > 0 {
-		next := b.data[0]
-		b.data = b.data[1:]
-		if b.zeros < 2 || next != 3 {
-			b.cache |= uint64(next) << (56 - b.cached)
-			b.cached += 8
+	cache, cached, zeros, i := b.cache, b.cached, b.zeros, 0
+	for ; cached <= 56 && i < len(b.data); i++ {
+		next := b.data[i]
+		if zeros < 2 || next != 3 {
+			cache |= uint64(next) << uint(56-cached)
+			cached += 8
 		}
-		if b.zeros++; next != 0 {
-			b.zeros = 0
+		if zeros++; next != 0 {
+			zeros = 0
 		}
 	}
+	b.cache, b.cached, b.zeros, b.data = cache, cached, zeros, b.data[i:]
 }
 
 // Peek returns the next n bits, at most 32, padded with zeros.
@@ -37,14 +38,14 @@ func (b *Bits) Peek(n int) uint32 {
 	if b.cached < n {
 		b.fill()
 	}
-	return uint32(b.cache >> (64 - n))
+	return uint32(b.cache >> uint(64-n))
 }
 
 // Uint reads n bits, at most 32.
 func (b *Bits) Uint(n int) uint32 {
 	value := b.Peek(n)
 	b.failed = b.failed || b.cached < n
-	b.cache, b.cached = b.cache<<n, max(b.cached-n, 0)
+	b.cache, b.cached = b.cache<<uint(n), max(b.cached-n, 0)
 	return value
 }
 

@@ -25,7 +25,8 @@ func (a *assembler) judgeGap(next *SliceHeader, from *origin) harm {
 		unexplained--
 	}
 
-	staleSets := a.sets.volatile && !(a.prefix.sps && a.prefix.pps && a.prefix.timestamp == from.timestamp)
+	ownSets := a.prefix.sps && a.prefix.pps && a.prefix.timestamp == from.timestamp
+	staleSets := a.sets.volatile && !ownSets
 	return harm{
 		tail:    tail,
 		between: staleSets || unexplained > 0 && !followsOn(&p.header, next, a.missing),

@@ -88,6 +88,10 @@ func (a *assembler) continuePicture(header *SliceHeader, from *origin) {
 	if header.Identified && p.header.Placed && header.Address < p.header.Address {
 		a.habits.anyOrder = true
 	}
+	if (a.prefix.sps || a.prefix.pps) && !a.prefix.newSets {
+		// GStreamer can repeat them before every slice, and decoders then see several pictures.
+		a.replacePrefix(a.appendRoles(a.head[:0], Prefix, SEI))
+	}
 	if !a.holding {
 		a.startFrame(from.timestamp, from.arrival) // the rest of a picture that was ended too soon
 	}

@@ -180,7 +180,7 @@ func (c Codec) padding(t *testing.T) {
 	rig, payloads := c.inOrder(t, c.Clip(), 1200)
 	for i, payload := range payloads {
 		if !c.IsFragment(payload.Data) {
-			payloads[i].Data = append(payload.Data, make([]byte, i%6)...)
+			payloads[i].Data = slices.Concat(payload.Data, make([]byte, i%6))
 		}
 	}
 	ExpectPictures(t, rig.Play(payloads), c.Clip())

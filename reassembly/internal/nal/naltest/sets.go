@@ -15,6 +15,7 @@ func (c Codec) Sets(t *testing.T) {
 		"only in the SDP":               c.setsInSDP,
 		"sent once":                     c.setsOnce,
 		"behind a delimiter":            c.setsBehindDelimiter,
+		"before every slice":            c.setsBetweenSlices,
 		"nowhere":                       c.setsNowhere,
 		"junk or stale in the SDP":      c.setsStale,
 		"superseded, and several live":  c.setsChange,
@@ -57,6 +58,15 @@ func (c Codec) setsBehindDelimiter(t *testing.T) {
 		want[i].Data = append(Join(c.Delimiter), want[i].Data...)
 	}
 	ExpectPictures(t, c.Rig(t, c.Sprop(c.sets())).Play(Singles(pictures)), want)
+}
+
+func (c Codec) setsBetweenSlices(t *testing.T) {
+	pictures := c.plain()
+	pictures[0].Data = nil
+	for _, slice := range c.slices(c.plain()[0].Data) {
+		pictures[0].Data = append(pictures[0].Data, Join(append(c.sets(), slice)...)...)
+	}
+	ExpectPictures(t, c.Rig(t, "").Play(Singles(pictures)), c.plain())
 }
 
 func (c Codec) setsNowhere(t *testing.T) {
