@@ -1,12 +1,17 @@
 package jitter
 
-import "time"
+import (
+	"time"
+
+	"github.com/rxd/rxd/internal/clock"
+)
 
 const (
 	// restartSilence is how long the old numbering must have stood still
 	// before another takes its place.
 	restartSilence = 500 * time.Millisecond
-	// replaySpan is how long a run of mere copies must last to be a restart.
+	// replaySpan is how long a run of mere copies, or a rival one, must last
+	// to be a restart.
 	replaySpan = 100 * time.Millisecond
 	// outageSlack is how far the time that passed in a jump may be from what
 	// so many packets usually take, either way, for the jump to be loss.
@@ -20,8 +25,13 @@ type run struct {
 	// anchor is the first suspect that had enough close to it, since the old
 	// numbering last advanced.
 	anchor *Packet
+	// doubted is when that was, if the run had begun.
+	doubted time.Time
 	// novel says that some suspect is no straggler of the old numbering.
 	novel bool
+	// rival says that the run has gone on beside the old numbering, as that of
+	// a second sender with the same SSRC would.
+	rival bool
 }
 
 func (r *run) add(packet *Packet, novel bool) {
@@ -46,7 +56,11 @@ func (r *run) add(packet *Packet, novel bool) {
 }
 
 func (r *run) convincing() bool {
-	return r.anchor != nil && (r.novel || r.packets[len(r.packets)-1].Arrival.Sub(r.anchor.Arrival) >= replaySpan)
+	if r.anchor == nil {
+		return false
+	}
+	since := clock.Latest(r.anchor.Arrival, r.doubted)
+	return r.novel && !r.rival || r.packets[len(r.packets)-1].Arrival.Sub(since) >= replaySpan
 }
 
 // continuedBy reports whether the packet follows the run although its number
@@ -82,7 +96,7 @@ func (b *Buffer) suspect(packet *Packet, novel bool) {
 // doubtRun is told that the old numbering goes on. The newest suspects stay,
 // since a restart may have overtaken the old numbering's last packets.
 func (b *Buffer) doubtRun(now time.Time) {
-	b.run.anchor = nil
+	b.run.anchor, b.run.doubted = nil, now
 	for len(b.run.packets) > 0 && now.Sub(b.run.packets[0].Arrival) >= benefitOfDoubt {
 		b.dismissOldestSuspect()
 	}
@@ -95,7 +109,8 @@ func (b *Buffer) dismissOldestSuspect() {
 	if packet == b.run.anchor {
 		b.run.anchor = nil
 	}
-	b.run.novel = b.run.novel && len(b.run.packets) > 0
+	b.run.rival = len(b.run.packets) > 0
+	b.run.novel = b.run.novel && b.run.rival
 	b.reject(packet)
 	b.copies.recycle(packet)
 }

@@ -68,6 +68,7 @@ writes whole frames to files, pipes or programs.`,
 	}
 	root.SetVersionTemplate("{{.Version}}\n")
 	root.AddCommand(
+		newDemoCommand(),
 		newRecvCommand(),
 		newRunCommand(),
 		newCheckCommand(),

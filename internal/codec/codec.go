@@ -31,9 +31,10 @@ type Format struct {
 	// Recognize, if set, reports whether the payloads of one source, in
 	// arrival order, are certainly of this format.
 	Recognize func(payloads [][]byte) bool
-	// Opens, if set, reports whether a payload can be the first of a stream.
-	// If it cannot, the packets before it are worth asking for.
-	Opens func(payload []byte) bool
+	// Opens, if set, reports whether a payload can be the first of a stream,
+	// given whether the decoder configuration is known already. If it cannot,
+	// the packets before it are worth asking for.
+	Opens func(payload []byte, configured bool) bool
 }
 
 // Lookup finds a format by name or alias, in any letter case.

@@ -16,8 +16,8 @@ import (
 )
 
 var table = []Format{
-	{Name: "h264", Aliases: []string{"avc", "h.264"}, ClockRate: 90000, New: plain(h264.New), Recognize: h264.Recognize},
-	{Name: "h265", Aliases: []string{"hevc", "h.265"}, ClockRate: 90000, New: plain(h265.New), Recognize: h265.Recognize},
+	{Name: "h264", Aliases: []string{"avc", "h.264"}, ClockRate: 90000, New: plain(h264.New), Recognize: h264.Recognize, Opens: opensH264},
+	{Name: "h265", Aliases: []string{"hevc", "h.265"}, ClockRate: 90000, New: plain(h265.New), Recognize: h265.Recognize, Opens: opensH265},
 	{Name: "mpeg4-generic", Aliases: []string{"aac", "mp4g"}, New: plain(mpeg4generic.New)},
 	{Name: "mp4v-es", Aliases: []string{"mpeg4", "mp4v", "m4v"}, ClockRate: 90000, New: plain(mp4v.New)},
 	{Name: "mp4a-latm", Aliases: []string{"latm", "aac-latm", "mp4a"}, New: plain(latm.New)},

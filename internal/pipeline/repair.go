@@ -122,9 +122,8 @@ func (t *track) noteHighest(packet *jitter.Packet) {
 // missing yields the jitter buffer's gaps, and the packets that are evidently
 // lacking before the first and after the last.
 func (t *track) missing(yield func(int64, time.Time) bool) {
-	if first, since := t.jitter.Opening(); first != nil && len(first.Payload) > 0 {
-		opens := t.types[first.PayloadType].format.Opens
-		for before := int64(headReach); before > 0 && opens != nil && !opens(first.Payload); before-- {
+	if first, since := t.jitter.Opening(); first != nil && !t.opensStream(first) {
+		for before := int64(headReach); before > 0; before-- {
 			if !yield(first.Number-before, since) {
 				return
 			}
@@ -138,6 +137,12 @@ func (t *track) missing(yield func(int64, time.Time) bool) {
 	if r := &t.repair; r.unfinished {
 		yield(r.highest+1, r.arrival.Add(tailPatience))
 	}
+}
+
+func (t *track) opensStream(packet *jitter.Packet) bool {
+	kind := t.types[packet.PayloadType]
+	return len(packet.Payload) == 0 || kind.format.Opens == nil ||
+		kind.format.Opens(packet.Payload, kind.reassembler.Format().Config != nil)
 }
 
 // considerKeyframe notes whether a keyframe would help, given the latest frame
