@@ -1,12 +1,10 @@
 package sink
 
 import (
-	"bufio"
 	"cmp"
 	"io"
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/framing"
@@ -36,7 +34,7 @@ type receipt struct {
 const held = math.MaxInt64
 
 func newContainer(format string, target io.Writer, formats []*reassembly.Format, q *queue) (c *container, err error) {
-	c = &container{buffer: buffer{target: counter{Writer: target}}, queue: q, waiting: slices.Repeat([]bool{true}, len(formats))}
+	c = &container{buffer: buffer{target: target}, queue: q, waiting: slices.Repeat([]bool{true}, len(formats))}
 	var w io.Writer = &c.buffer
 	if file, ok := target.(io.WriterAt); ok {
 		w = patchable{&c.buffer, file}
@@ -72,7 +70,7 @@ func (c *container) stamp() {
 // flush writes out the buffer, and credits the frames that have got out whole.
 func (c *container) flush() error {
 	err := c.buffer.flush()
-	written := c.buffer.target.written
+	written := c.buffer.written
 	out := 0
 	for out < len(c.receipts) && c.receipts[out].end <= written {
 		out++
@@ -93,65 +91,4 @@ func (c *container) flushAfter(err error) error {
 		c.stamp()
 	}
 	return cmp.Or(err, c.flush())
-}
-
-// bufferSize makes one write of a batch.
-const bufferSize = batchSize
-
-// buffers is shared, as an output needs one only while it writes a batch.
-var buffers = sync.Pool{New: func() any { return bufio.NewWriterSize(nil, bufferSize) }}
-
-// A buffer gathers a framer's small writes. Its first error is final.
-type buffer struct {
-	target   counter
-	borrowed *bufio.Writer
-	size     int64 // of all that it has taken
-	err      error
-}
-
-func (b *buffer) Write(p []byte) (n int, err error) {
-	if b.err != nil {
-		return 0, b.err
-	}
-	if b.borrowed == nil {
-		b.borrowed = buffers.Get().(*bufio.Writer)
-		b.borrowed.Reset(&b.target)
-	}
-	n, b.err = b.borrowed.Write(p)
-	b.size += int64(n)
-	return n, b.err
-}
-
-func (b *buffer) flush() error {
-	if b.borrowed != nil {
-		b.err = b.borrowed.Flush()
-		b.borrowed.Reset(nil)
-		buffers.Put(b.borrowed)
-		b.borrowed = nil
-	}
-	return b.err
-}
-
-// A patchable is the buffer of a regular file, whose header a framer may amend.
-type patchable struct {
-	*buffer
-	file io.WriterAt
-}
-
-func (p patchable) WriteAt(data []byte, offset int64) (int, error) {
-	if err := p.flush(); err != nil {
-		return 0, err
-	}
-	return p.file.WriteAt(data, offset)
-}
-
-type counter struct {
-	io.Writer
-	written int64
-}
-
-func (c *counter) Write(p []byte) (int, error) {
-	n, err := c.Writer.Write(p)
-	c.written += int64(n)
-	return n, err
 }

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// minBuffer is the size of the smallest buffer for a frame's data.
+	// minBuffer keeps the smallest frames in one size class.
 	minBuffer = 64
 	// entryOverhead covers an entry's own memory, so that tiny frames without
 	// end fill a queue too.
@@ -23,20 +23,28 @@ type entry struct {
 	next  *entry
 }
 
-// entries holds idle entries by the logarithm of their buffer's size. All
-// outputs share it, and the garbage collector empties it after a burst.
-var entries [bits.UintSize]sync.Pool
+// entries holds idle entries by size class. All outputs share it, and the
+// garbage collector empties it after a burst.
+var entries [2 * bits.UintSize]sync.Pool
 
-func sizeClass(size int) int { return bits.Len(uint(max(size, minBuffer) - 1)) }
+// sizeClass rounds a size up to a power of two, or to three quarters of one.
+func sizeClass(size int) (class, capacity int) {
+	power := bits.Len(uint(max(size, minBuffer) - 1))
+	if smaller := 3 << (power - 2); size <= smaller {
+		return 2*power - 1, smaller
+	}
+	return 2 * power, 1 << power
+}
 
 func newEntry(track int, ssrc uint32, frame *reassembly.Frame) *entry {
-	class := sizeClass(len(frame.Data))
+	class, capacity := sizeClass(len(frame.Data))
 	e, ok := entries[class].Get().(*entry)
 	if !ok {
 		e = new(entry)
-		e.Data = make([]byte, 0, 1<<class)
+		e.Data = make([]byte, 0, capacity)
 	}
-	data := append(e.Data[:0], frame.Data...)
+	data := e.Data[:len(frame.Data)]
+	copy(data, frame.Data)
 	*e = entry{Frame: *frame, track: track, ssrc: ssrc}
 	e.Data = data
 	return e
@@ -48,7 +56,8 @@ func (e *entry) cost() int64 { return int64(cap(e.Data)) + entryOverhead }
 // free gives the entry back to the pool.
 func (e *entry) free() {
 	e.Format, e.next = nil, nil
-	entries[sizeClass(cap(e.Data))].Put(e)
+	class, _ := sizeClass(cap(e.Data))
+	entries[class].Put(e)
 }
 
 func (e *entry) video() bool { return e.Format.Kind == reassembly.Video }

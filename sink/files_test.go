@@ -105,8 +105,8 @@ func TestNewCodecGoesOnInANewFile(t *testing.T) {
 func TestSegmentsFollowTheClock(t *testing.T) {
 	folder := t.TempDir()
 	o := mustOpen(t, Config{Name: "../door", Path: filepath.Join(folder, "{name}", "cam.h264"), Segment: time.Minute})
-	for i, second := range []time.Duration{50, 59, 61, 62, 119, 120, 600, -3600} {
-		o.Write(0, 1, pictureAt(strings.Fields("K1 K2 a K3 K4 K5 K6 K7")[i], second*time.Second))
+	for i, second := range []int{50, 59, 61, 62, 119, 120, 600, -3600} {
+		o.Write(0, 1, pictureAt(strings.Fields("K1 K2 a K3 K4 K5 K6 K7")[i], time.Duration(second)*time.Second))
 		if o.NeedsKeyframe(0) {
 			t.Error("a cut asks for a keyframe")
 		}

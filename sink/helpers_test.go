@@ -136,7 +136,8 @@ func watchLog() (*zap.Logger, *observer.ObservedLogs) {
 
 // A fake is a destination in memory, which can be made to stall or to fail.
 type fake struct {
-	kind traits
+	kind    traits
+	forgets bool // it keeps no content
 
 	mu         sync.Mutex
 	containers []*strings.Builder
@@ -205,7 +206,9 @@ func (f *fake) open(*entry) (io.Writer, error) {
 			}
 			f.room -= len(p)
 			f.writes++
-			n, _ = content.Write(p)
+			if n = len(p); !f.forgets {
+				content.Write(p)
+			}
 		})
 		return n, err
 	}), nil

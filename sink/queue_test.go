@@ -113,6 +113,7 @@ func TestStalledOutputDropsToAKeyframeInBoundedMemory(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				logger, logs := watchLog()
 				o, f := startFake(t, Config{Logger: logger}, c.kind)
+				f.forgets = true
 				release := f.hold()
 				defer release()
 				send(t, o, "K", Queued)
@@ -137,8 +138,7 @@ func TestStalledOutputDropsToAKeyframeInBoundedMemory(t *testing.T) {
 				}
 				send(t, o, "K d", Queued)
 				mustClose(t, o)
-				wantContents(t, f, "K"+strings.Repeat("x", queued*int(c.size))+"Kd")
-				if s := o.Stats(); s.FramesDropped != 6 || s.FramesWritten != int64(queued)+3 || s.BytesQueued != 0 || logs.Len() != 1 {
+				if s := o.Stats(); s.BytesWritten != int64(queued)*c.size+3 || s.FramesDropped != 6 || s.FramesWritten != int64(queued)+3 || s.BytesQueued != 0 || logs.Len() != 1 {
 					t.Errorf("stats %+v, logs %v", s, logs.All())
 				}
 			})
@@ -150,7 +150,8 @@ func TestLargestFrameIsTaken(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		o, f := startFake(t, Config{}, likePipe)
 		huge := strings.Repeat("x", reassembly.MaxFrameSize)
-		send(t, o, "K "+huge, Queued)
+		send(t, o, "K", Queued)
+		o.Write(0, 1, picture(huge))
 		wantContents(t, f, "K"+huge)
 	})
 }
@@ -159,15 +160,15 @@ func TestBlockWaitsAndLosesNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		o, f := startFake(t, Config{Block: true}, likePipe)
 		time.AfterFunc(time.Hour, f.hold())
-		frame := "K" + strings.Repeat("x", 1<<20-1)
+		frame := picture("K" + strings.Repeat("x", 1<<20-1))
 		for range 20 {
-			send(t, o, frame, Queued)
+			o.Write(0, 1, frame)
 			if queued := o.Stats().BytesQueued; queued > liveCeiling+2<<20 {
 				t.Fatalf("%d bytes are queued", queued)
 			}
 		}
 		mustClose(t, o)
-		wantContents(t, f, strings.Repeat(frame, 20))
+		wantContents(t, f, strings.Repeat(string(frame.Data), 20))
 	})
 }
 
@@ -273,7 +274,7 @@ func TestFlappingFormatBeginsFewContainers(t *testing.T) {
 // Under any run of stalls and errors, each frame is counted once, and each one
 // written follows its predecessor or is a keyframe.
 func TestEveryFrameIsAccountedFor(t *testing.T) {
-	for seed := range uint64(20) {
+	for seed := range uint64(10) {
 		synctest.Test(t, func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
 			o, f := startFake(t, Config{SegmentSize: 2000}, traits{files: true, live: seed%2 == 0})

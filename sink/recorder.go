@@ -175,7 +175,7 @@ func (r *recorder) end(c *container) error {
 	if c == nil {
 		return nil
 	}
-	defer r.dest.finish(c.buffer.target.Writer)
+	defer r.dest.finish(c.buffer.target)
 	return c.end()
 }
 

@@ -2,6 +2,7 @@ package sink
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -11,12 +12,18 @@ const (
 	// tick is how long frames gather before they go to a file, and so about
 	// what kill -9 costs.
 	tick = 250 * time.Millisecond
+	// Outputs tick in this many groups. A group shares one wake-up, and reuses
+	// the memory that the one before has just freed.
+	tickGroups = 5
 	// The wait after a failure doubles from minBackoff to maxBackoff, and
 	// starts afresh after steadyTime without one.
 	minBackoff = 250 * time.Millisecond
 	maxBackoff = 4 * time.Second
 	steadyTime = 30 * time.Second
 )
+
+// writers counts the writers made, to deal them out to the groups.
+var writers atomic.Int64
 
 // A writer is an output's goroutine: it empties the queue, and deals with faults.
 type writer struct {
@@ -25,6 +32,7 @@ type writer struct {
 	recorder *recorder
 	logger   *zap.Logger
 	block    bool
+	phase    time.Duration // of its ticks
 
 	backoff  time.Duration
 	failedAt time.Time
@@ -32,7 +40,10 @@ type writer struct {
 }
 
 func newWriter(config Config, q *queue, dest destination) *writer {
-	return &writer{queue: q, dest: dest, recorder: newRecorder(config, q, dest), logger: config.Logger, block: config.Block}
+	return &writer{
+		queue: q, dest: dest, recorder: newRecorder(config, q, dest), logger: config.Logger, block: config.Block,
+		phase: time.Duration(writers.Add(1)%tickGroups) * tick / tickGroups,
+	}
 }
 
 // run returns when the output has ended for good. The context ends when Close
@@ -82,8 +93,7 @@ func (w *writer) step(timer *time.Timer) (closed bool, err error) {
 		return false, err
 	}
 	if first != nil && !w.dest.traits().live {
-		// All outputs tick together, so that one wake-up serves them all.
-		next = now.Add(tick - now.Sub(now.Truncate(tick)))
+		next = w.nextTick(now)
 	}
 	if !next.IsZero() {
 		timer.Reset(time.Until(next))
@@ -93,6 +103,11 @@ func (w *writer) step(timer *time.Timer) (closed bool, err error) {
 		w.logger.Info("writing again")
 	}
 	return false, nil
+}
+
+func (w *writer) nextTick(now time.Time) time.Time {
+	shifted := now.Add(w.phase)
+	return now.Add(tick - shifted.Sub(shifted.Truncate(tick)))
 }
 
 // recover gives up the containers that a fault has broken, and reports whether

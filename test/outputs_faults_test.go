@@ -48,7 +48,7 @@ func TestStalledReadersCostOnlyTheirOwnFrames(t *testing.T) {
 
 	// Going in step with stdout, no socket buffer overflows however busy the machine is.
 	camera.padding = 66_000
-	for range 6 * outputsGroup {
+	for range 7 * outputsGroup {
 		camera.send(1)
 		eventually(t, "the picture is on stdout", func() bool { return stdout.has(camera.sent - 1) })
 	}
