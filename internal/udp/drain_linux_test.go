@@ -68,14 +68,14 @@ func TestDoAndRemoveDrainFirst(t *testing.T) {
 }
 
 func TestFloodStarvesNobody(t *testing.T) {
-	t.Setenv(bufferVariable, "208KiB")
+	t.Setenv(bufferVariable, "64KiB")
 	bothWays(t, func(t *testing.T, batched bool) {
 		loops, flooded, quiet := newLoops(t), openOn(t, loopback4), openOn(t, loopback4)
 		var flooding atomic.Bool
 		flooding.Store(true)
 		defer flooding.Store(false)
 		// Each datagram is replaced as it is read, so the socket is never empty.
-		sendMany(t, flooded, backlog)
+		sendMany(t, flooded, 100)
 		g := add(t, loops, funcs{receive: func(int) {
 			if flooding.Load() {
 				sendMany(t, flooded, 1)

@@ -101,7 +101,7 @@ func (l *Loops) Close() {
 }
 
 // Do receives what has arrived, then runs f while the handler is not running.
-// After Remove it only runs f.
+// f holds up the loop, so it must be quick. After Remove, Do only runs f.
 func (g *Group) Do(f func()) {
 	for now := time.Now(); !g.poll(now); {
 		continue // each poll takes a bounded share
@@ -124,18 +124,25 @@ func (g *Group) Remove() {
 	delete(g.loops.groups, g)
 }
 
-// poll serves every socket, from outside the loops.
+// poll gives the group a turn on every socket, from outside the loops.
 func (g *Group) poll(now time.Time) (drained bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
 	g.loops.spareMu.Lock()
 	defer g.loops.spareMu.Unlock()
-	return g.serve(g.loops.spare, g.every, now)
+	return g.turn(g.loops.spare, g.every, now)
 }
 
-// serve reads the ready sockets and advances the handler. The other sockets
-// were seen empty at now or later. It reports whether it got as far as now.
+// serve gives the group a turn, from a loop.
 func (g *Group) serve(r *reader, ready []int, now time.Time) (drained bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	return g.turn(r, ready, now)
+}
+
+// turn reads the ready sockets and advances the handler. The other sockets were
+// seen empty at now or later. It reports whether it got as far as now.
+func (g *Group) turn(r *reader, ready []int, now time.Time) (drained bool) {
 	if g.handler == nil {
 		return true
 	}

@@ -10,9 +10,6 @@ import (
 	"time"
 )
 
-// sendPatience bounds a send into a full buffer, which package net would wait for.
-const sendPatience = 50 * time.Millisecond
-
 // An endpoint is a socket in the runtime's poller.
 type endpoint struct {
 	conn *net.UDPConn
@@ -25,11 +22,8 @@ func (e *endpoint) adopt(conn *net.UDPConn) (err error) {
 	return err
 }
 
-// Send sends a datagram, or fails if there is no room for it.
+// Send sends a datagram. These systems queue it or fail, and do not wait for room.
 func (s *Socket) Send(data []byte, to netip.AddrPort) error {
-	if err := s.conn.SetWriteDeadline(time.Now().Add(sendPatience)); err != nil {
-		return err
-	}
 	_, err := s.conn.WriteToUDPAddrPort(data, unmap(to))
 	return err
 }
