@@ -27,6 +27,9 @@ import (
 
 // Run writes the received files into dir, and tells of them on out.
 func Run(ctx context.Context, dir string, out io.Writer, log *zap.Logger) error {
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return err
+	}
 	shows, err := showcases()
 	if err != nil {
 		return err

@@ -1,0 +1,105 @@
+//go:build linux
+
+package test
+
+import (
+	"debug/elf"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+
+	"gopkg.in/yaml.v3"
+
+	"github.com/rxd/rxd/internal/testenv"
+)
+
+// runIn runs a program that may have to compile everything, so without a time limit.
+func runIn(t *testing.T, dir string, env []string, program string, args ...string) string {
+	t.Helper()
+	cmd := exec.Command(program, args...)
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), env...)
+	output, err := cmd.CombinedOutput()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s", cmd, err, output)
+	}
+	return strings.TrimSpace(string(output))
+}
+
+// cloneRepository returns a clone of the last commit, and that commit.
+func cloneRepository(t *testing.T) (dir, commit string) {
+	t.Helper()
+	testenv.Need(t, "git")
+	root, err := filepath.Abs("..")
+	if _, missing := os.Stat(filepath.Join(root, ".git")); err != nil || missing != nil {
+		testenv.Missing(t, "this is not a git checkout")
+	}
+	dir = t.TempDir()
+	runIn(t, dir, nil, "git", "clone", "-q", "file://"+root, ".")
+	return dir, runIn(t, dir, nil, "git", "rev-parse", "HEAD")
+}
+
+func requireInstalled(t *testing.T, binary, commit string) {
+	t.Helper()
+	if version := runIn(t, t.TempDir(), nil, binary, "version"); !strings.Contains(version, "commit "+commit) {
+		t.Errorf("the version is %q", version)
+	}
+	requireDemo(t, binary)
+}
+
+// The tests that compile are not parallel, so that they do not starve the live ones.
+
+func TestInstalledFromAClone(t *testing.T) {
+	clone, commit := cloneRepository(t)
+	bin := t.TempDir()
+	runIn(t, clone, []string{"GOBIN=" + bin}, "go", "install", "./cmd/rxd")
+	if err := os.RemoveAll(clone); err != nil {
+		t.Fatal(err)
+	}
+	requireInstalled(t, filepath.Join(bin, "rxd"), commit)
+}
+
+func TestDebianPackageAndArchive(t *testing.T) {
+	testenv.Need(t, "dpkg-deb", "tar")
+	clone, commit := cloneRepository(t)
+	dist, root := t.TempDir(), t.TempDir()
+	files := strings.Fields(runIn(t, clone, nil, "go", "run", "./internal/release", "-o", dist, "-targets", "linux/"+runtime.GOARCH))
+	if listing := runTool(t, "tar", "tf", files[len(files)-2]); !strings.Contains(listing, "/rxd\n") || !strings.Contains(listing, "/LICENSE\n") {
+		t.Errorf("the archive holds:\n%s", listing)
+	}
+	runTool(t, "dpkg-deb", "--extract", files[len(files)-1], root)
+
+	binary := filepath.Join(root, "usr/bin/rxd")
+	requireInstalled(t, binary, commit)
+	runIn(t, root, nil, binary, "check", "--config", "etc/rxd/config.yaml")
+	program, err := elf.Open(binary)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer program.Close()
+	if program.Section(".interp") != nil {
+		t.Error("the binary is not static")
+	}
+	for name, want := range map[string]string{
+		"lib/systemd/system/rxd.service":            "Type=notify",
+		"usr/share/bash-completion/completions/rxd": "__start_rxd",
+	} {
+		if !strings.Contains(string(readFile(t, filepath.Join(root, name))), want) {
+			t.Errorf("%s lacks %s", name, want)
+		}
+	}
+}
+
+func TestSidecarExampleHasASoundConfig(t *testing.T) {
+	t.Parallel()
+	var configMap struct{ Data map[string]string }
+	if err := yaml.Unmarshal(readFile(t, "../docs/examples/sidecar.yaml"), &configMap); err != nil {
+		t.Fatal(err)
+	}
+	path := writeFile(t, filepath.Join(t.TempDir(), "config.yaml"), configMap.Data["config.yaml"])
+	if status, stdout, stderr := runRXD(t, "check", "--config", path); status != 0 || !strings.Contains(stdout, "camera") {
+		t.Errorf("exit status %d:\n%s%s", status, stdout, stderr)
+	}
+}
