@@ -23,12 +23,12 @@ func checkOutput(t *testing.T, args ...string) (stdout, stderr string) {
 
 func TestCheckPrintsThePlanAndTouchesNothing(t *testing.T) {
 	t.Parallel()
-	port := freePort(t)
-	busy, err := net.ListenPacket("udp", loopback(port))
+	busy, err := net.ListenPacket("udp", loopback(0))
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer busy.Close()
+	port := busy.LocalAddr().(*net.UDPAddr).Port
 	sdp := writeSDP(t, mediaSection("video", port, "H264/90000", "packetization-mode=1"), "a=rtcp-fb:96 nack\n",
 		"m=application 9 UDP/BFCP *\n", fmt.Sprintf("m=audio %d RTP/AVP 8\n", port+2))
 	folder := filepath.Dir(sdp)

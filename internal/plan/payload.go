@@ -102,7 +102,11 @@ func (p *planner) addPayload(c *candidate, known codec.Format, format sdp.Format
 	position := cmp.Or(format.FMTPPosition, format.Position)
 	payload, warnings, err := p.newPayload(known, format)
 	if err != nil {
-		return position.Errorf("%s: %w; correct the SDP, or use %s", known.Name, err, p.name("fmtp"))
+		advice := "correct the SDP, or use " + p.name("fmtp")
+		if key := p.correctionKey(); key != "" {
+			advice = "check " + p.name(key) + " as well as the SDP"
+		}
+		return position.Errorf("%s: %w; %s", known.Name, err, advice)
 	}
 	for _, warning := range warnings {
 		c.warnings = append(c.warnings, fmt.Sprintf("%s: %s", position, warning))
@@ -174,7 +178,7 @@ func (p *planner) bareCandidate() (*candidate, error) {
 	}
 	payload, warnings, err := p.newPayload(known, sdp.Format{FMTP: fmtpParameters(s.FMTP), ClockRate: s.ClockRate})
 	if err != nil {
-		return nil, p.errorf("codec", "%s: %w; see %s and %s", known.Name, err, p.name("fmtp"), p.name("clock_rate"))
+		return nil, p.errorf("codec", "%s: %w", known.Name, err)
 	}
 	if len(known.StaticTypes) > 0 {
 		payload.Type = known.StaticTypes[0]

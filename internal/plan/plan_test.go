@@ -132,6 +132,7 @@ func TestCorrections(t *testing.T) {
 		{"other parameters stay", video + "a=fmtp:96 x=1", config.Stream{FMTP: "y=2"}, "0 video 96=h264/90000,x=1"},
 		{"the one supported", video + metadata, config.Stream{ClockRate: 1000}, "0 video 96=h264/1000"},
 		{"by track", camera, config.Stream{ClockRate: 16000, Outputs: outputs("a.wav audio")}, "1 audio 0=pcmu/16000"},
+		{"impossible", "m=audio 1 RTP/AVP 96\na=rtpmap:96 mpeg4-generic/48000", config.Stream{FMTP: "sizeLength=99"}, "error: check --fmtp as well as the SDP"},
 		{"ambiguous", camera, config.Stream{ClockRate: 1000}, "error: --clock-rate: it could mean tracks 0 (video), 1 (audio)"},
 	})
 }
