@@ -108,9 +108,9 @@ func packetBlock(order binary.ByteOrder, on uint32, ticks uint64, frame []byte) 
 	return block(order, blockPacket, []uint32{on, uint32(ticks >> 32), uint32(ticks), uint32(len(frame)), uint32(len(frame))}, frame)
 }
 
-func rtpdumpOf(line string, original int, payload string) []byte {
+func rtpdumpOf(line string, original int) []byte {
 	return encode(be, []byte(line), []uint32{100, 500_000}, []byte{192, 0, 2, 1}, []uint16{6000, 0},
-		[]uint16{uint16(8 + len(payload)), uint16(original)}, uint32(250), []byte(payload))
+		[]uint16{uint16(8 + len(udp4.Data)), uint16(original)}, uint32(250), udp4.Data)
 }
 
 func gzipped(data []byte) []byte {
@@ -178,20 +178,20 @@ func TestPcapngSectionsAndInterfaces(t *testing.T) {
 }
 
 func TestRTPDump(t *testing.T) {
-	if got := expect(t, rtpdumpOf("#!rtpplay1.0 192.0.2.2/5004\n", 4, "four"), udp4)[0].At; got.UnixMilli() != 100_750 {
+	if got := expect(t, rtpdumpOf("#!rtpplay1.0 192.0.2.2/5004\n", 4), udp4)[0].At; got.UnixMilli() != 100_750 {
 		t.Errorf("the time is %v", got)
 	}
 	anonymous := udp4
 	anonymous.To = netip.MustParseAddrPort("0.0.0.0:0")
-	expect(t, rtpdumpOf("#!RTPencode1.0\n", 0, "four"), anonymous)
-	expectWarning(t, rtpdumpOf("#!rtpplay1.0 host/5004\n", 900, "four"), 1, "snap length of 4 bytes")
+	expect(t, rtpdumpOf("#!RTPencode1.0\n", 0), anonymous)
+	expectWarning(t, rtpdumpOf("#!rtpplay1.0 host/5004\n", 900), 1, "snap length of 4 bytes")
 }
 
 func TestEveryCutGivesWhatCameBefore(t *testing.T) {
-	files := [][]byte{capturetest.Pcap([]capturetest.Packet{udp4, udp6, udp4}), mixedPcapng(), rtpdumpOf("#!rtpplay1.0 ::1/2\n", 4, "four")}
+	files := [][]byte{capturetest.Pcap([]capturetest.Packet{udp4, udp6, udp4}), mixedPcapng(), rtpdumpOf("#!rtpplay1.0 ::1/2\n", 4)}
 	for _, file := range append(files, gzipped(files[0])) {
 		whole, _ := readAll(t, file)
-		for size := range len(file) {
+		for size := range file {
 			if _, err := NewReader(bytes.NewReader(file[:size])); err != nil {
 				continue
 			}
@@ -261,7 +261,7 @@ func FuzzReader(f *testing.F) {
 	f.Add(mixedPcapng())
 	f.Add(gzipped(mixedPcapng()))
 	f.Add(capturetest.Snapped([]capturetest.Packet{udp4, udp6, {From: udp4.From, To: udp4.To, TCP: true}}, 63))
-	f.Add(rtpdumpOf("#!rtpplay1.0 192.0.2.2/5004\n", 4, "four"))
+	f.Add(rtpdumpOf("#!rtpplay1.0 192.0.2.2/5004\n", 4))
 	f.Add(pcapOf(linkRaw, slices.Concat(fragments4(udp4, 1, 8), fragments6(udp6, 1, 8))...))
 	f.Fuzz(func(t *testing.T, file []byte) {
 		if _, err := NewReader(bytes.NewReader(file)); err != nil {

@@ -2,6 +2,7 @@ package extract
 
 import (
 	"bytes"
+	"math/rand/v2"
 	"os"
 	"runtime"
 	"testing"
@@ -17,7 +18,10 @@ import (
 // heavyVideo returns H.264 of about 4 Mbit/s in packets of 1200 bytes: the clip,
 // over and over, with each picture's last slice lengthened.
 func heavyVideo(pictures int) []ct.Packet {
-	units, filler := clip.H264(), bytes.Repeat([]byte{0x55}, 19_000)
+	units, filler, random := clip.H264(), make([]byte, 19_000), rand.New(rand.NewPCG(1, 1))
+	for i := range filler {
+		filler[i] = byte(1 + random.IntN(255)) // no zero, so no start code
+	}
 	long := make([]clip.Unit, pictures)
 	for i := range long {
 		unit, rounds := units[i%len(units)], i/len(units)

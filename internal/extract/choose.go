@@ -104,29 +104,6 @@ func (c *chooser) selection() string {
 	return strings.Join(flags, " ")
 }
 
-// mayDecideEarly reports whether the user has said which streams are meant.
-func (c *chooser) mayDecideEarly() bool { return !c.all && (c.session != nil || c.selects()) }
-
-// decided reports whether reading on would not change the choice, or, on a
-// live pipe, whether there is any choice yet.
-func (c *chooser) decided(found *probe.Result, pastLookAhead, live bool) bool {
-	if live {
-		found.Doubtful = nil
-		_, err := c.choose(finding{Result: found, partial: true})
-		return err == nil
-	}
-	if c.session == nil {
-		return false
-	}
-	fits, err := c.locate(c.selected(found.Streams))
-	for number, fit := range fits {
-		if c.wants(number) && fit.rank < sameAddress && (fit.rank < samePort || !pastLookAhead) {
-			return false
-		}
-	}
-	return err == nil
-}
-
 func (c *chooser) choose(found finding) (choice, error) {
 	streams := c.selected(found.Streams)
 	if len(streams) == 0 && c.selects() {

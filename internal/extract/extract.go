@@ -11,7 +11,6 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-	"time"
 
 	"go.uber.org/zap"
 
@@ -23,19 +22,8 @@ import (
 	"github.com/rxd/rxd/sink"
 )
 
-const (
-	// lookAhead is how many bytes are searched for a second host on an SDP's
-	// ports, before the first is taken for the one meant.
-	lookAhead = 32 << 20
-	// livePatience is how often the choice is tried on a pipe that goes on.
-	livePatience = time.Second
-	// listed is the most streams that an error lists.
-	listed = 20
-)
-
-// maxSpool is how many bytes of a pipe are kept on disk for the first pass.
-// The choice is then made among the streams so far. Tests lower it.
-var maxSpool int64 = 8 << 30
+// listed is the most streams that an error lists.
+const listed = 20
 
 // Options say what to extract, and where to.
 type Options struct {
@@ -80,7 +68,7 @@ func Run(ctx context.Context, options Options) (stats.Report, error) {
 	if file.IsPipe() {
 		reading = context.WithoutCancel(ctx)
 	}
-	found, err := survey(reading, file, chooser)
+	found, err := search(reading, file, chooser, options.Logger)
 	if err != nil || reading.Err() != nil {
 		return none, unlessInterrupted(ctx, err)
 	}
@@ -114,40 +102,6 @@ func warn(logger *zap.Logger, lists ...[]string) {
 	for _, warning := range slices.Concat(lists...) {
 		logger.Warn(warning)
 	}
-}
-
-// A finding is the result of the first pass.
-type finding struct {
-	*probe.Result
-	// partial says that the pass stopped before the end.
-	partial bool
-}
-
-// survey makes the first pass. It tries the choice each time that the number
-// of packets has doubled, so that trying costs little.
-func survey(ctx context.Context, file *capture.File, c *chooser) (finding, error) {
-	s := probe.NewSurvey()
-	nextTry, triedAt := int64(4), time.Now()
-	var partial, spoolFull bool
-	visit := func(packet *capture.Packet) bool {
-		s.Add(packet)
-		live := file.IsPipe() && time.Since(triedAt) > livePatience
-		if c.mayDecideEarly() && (packet.Number >= nextTry || live) {
-			partial = c.decided(s.Result(capture.Tally{}), file.Position() > lookAhead, live)
-			if nextTry = 2 * packet.Number; live {
-				triedAt = time.Now()
-			}
-		}
-		spoolFull = file.IsPipe() && file.Position() > maxSpool
-		return !partial && !spoolFull
-	}
-	tally, err := file.Scan(ctx, capture.Pass{Label: "searching", Again: true, Visit: visit})
-	found := finding{Result: s.Result(tally), partial: partial || spoolFull}
-	if spoolFull {
-		found.Warnings = append(found.Warnings, fmt.Sprintf(
-			"streams that start after the limit of %d GiB of a pipe are left out: name a file instead", maxSpool>>30))
-	}
-	return found, err
 }
 
 // A refusal says why no stream is written. The capture's content is added to it.

@@ -294,7 +294,7 @@ func TestTheSearchStopsOnceAnSDPsPortsMatch(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if found, err := survey(t.Context(), file, c); err != nil || !found.partial || file.Position() > limit {
+		if found, err := search(t.Context(), file, c, options.Logger); err != nil || !found.partial || file.Position() > limit {
 			t.Errorf("%s: read %d bytes; %v", host, file.Position(), err)
 		}
 		file.Close()
@@ -302,13 +302,9 @@ func TestTheSearchStopsOnceAnSDPsPortsMatch(t *testing.T) {
 }
 
 func TestAPipeLongerThanTheSpool(t *testing.T) {
-	reader, writer, err := os.Pipe()
-	if err != nil {
-		t.Fatal(err)
-	}
-	stdin, limit := os.Stdin, maxSpool
-	os.Stdin, maxSpool = reader, 100_000
-	defer func() { os.Stdin, maxSpool = stdin, limit }()
+	writer, limit := pipeToStdin(t), maxSpool
+	maxSpool = 100_000
+	defer func() { maxSpool = limit }()
 	go func() {
 		defer writer.Close()
 		_, _ = writer.Write(ct.Pcap(append(ct.Speech(alice, bob, 1, 0, 2000), speech(bob, alice, 2)...)))
@@ -318,4 +314,42 @@ func TestAPipeLongerThanTheSpool(t *testing.T) {
 	if o.err != nil || !maps.Equal(o.files, want) || !strings.Contains(o.warnings, "streams that start after the limit") {
 		t.Errorf("wrote %d files with warnings %q; %v", len(o.files), o.warnings, o.err)
 	}
+}
+
+func TestALivePipeIsWrittenAsItComes(t *testing.T) {
+	writer := pipeToStdin(t)
+	started := make(chan struct{})
+	go func() {
+		defer writer.Close()
+		const fileHeader = 24
+		_, _ = writer.Write(ct.Pcap(nil))
+		for _, packet := range ct.Speech(alice, bob, 1, 0, 3000) {
+			_, _ = writer.Write(ct.Pcap([]ct.Packet{packet})[fileHeader:])
+			select {
+			case <-started:
+				return
+			case <-time.After(20 * time.Millisecond):
+			}
+		}
+		t.Error("nothing was started while the pipe was open")
+	}()
+	o := trial{port: 4000, output: "out"}.run(t, func(o *Options) {
+		o.Capture, o.Starting = capture.Stdin, func(*plan.Stream) { close(started) }
+	})
+	if o.err != nil || !strings.HasPrefix(o.files["out"], spoken(1)[:3*160]) {
+		t.Errorf("wrote %d bytes; %v", len(o.files["out"]), o.err)
+	}
+}
+
+// pipeToStdin replaces stdin for the length of the test.
+func pipeToStdin(t *testing.T) *os.File {
+	t.Helper()
+	reader, writer, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	stdin := os.Stdin
+	os.Stdin = reader
+	t.Cleanup(func() { os.Stdin = stdin })
+	return writer
 }

@@ -27,7 +27,11 @@ var extensions = map[string]string{
 
 // Name is unique in a capture, and safe as a file name on any system.
 func (k Key) Name() string {
-	return fmt.Sprintf("%s_%d_%08x", strings.ReplaceAll(k.To.Addr().String(), ":", "-"), k.To.Port(), k.SSRC)
+	host := k.To.Addr().String()
+	if host[0] == ':' { // 0::1 is ::1, and does not become a flag
+		host = "0" + host
+	}
+	return fmt.Sprintf("%s_%d_%08x", strings.ReplaceAll(host, ":", "-"), k.To.Port(), k.SSRC)
 }
 
 // Obstacle says why a stream cannot be extracted as it stands, or is empty.

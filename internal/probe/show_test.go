@@ -30,11 +30,11 @@ rxd extract call.pcap --ssrc 0x00000001 -o 192.0.2.2_4000_00000001.wav
 }
 
 func TestCommandsSelectOneStream(t *testing.T) {
-	r := surveyOf(ct.Speech(alice, bob, 1, 0, 3), ct.Speech(bob, "[2001:db8::1]:4000", 1, 0, 3), ct.Speech(bob, "192.0.2.3:6000", 1, 0, 3))
+	r := surveyOf(ct.Speech(alice, bob, 1, 0, 3), ct.Speech(bob, "[::1]:4000", 1, 0, 3), ct.Speech(bob, "192.0.2.3:6000", 1, 0, 3))
 	got := Invocation{Program: "rxd", Capture: "-x"}.commands(r.Streams)
 	want := []string{
 		"rxd extract ./-x --ssrc 0x00000001 --port 4000 --host 192.0.2.2 -o 192.0.2.2_4000_00000001.wav",
-		"rxd extract ./-x --ssrc 0x00000001 --port 4000 --host 2001:db8::1 -o 2001-db8--1_4000_00000001.wav",
+		"rxd extract ./-x --ssrc 0x00000001 --port 4000 --host ::1 -o 0--1_4000_00000001.wav",
 		"rxd extract ./-x --ssrc 0x00000001 --port 6000 -o 192.0.2.3_6000_00000001.wav",
 	}
 	if !slices.Equal(got, want) {
