@@ -3,9 +3,14 @@
 package test
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
+	"mime"
+	"net/http"
+	"net/http/httptest"
 	"os"
+	"path"
 	"slices"
 	"strings"
 	"sync"
@@ -78,6 +83,22 @@ func TestStatusPage(t *testing.T) {
 	}
 }
 
+// slowToLoad returns the address of a copy of the page whose load, at which
+// Chromium takes its screenshot, ends only once the graphs have had time to fill.
+func slowToLoad(t *testing.T, rxd *process, delay time.Duration) string {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/slow" {
+			time.Sleep(delay)
+			return
+		}
+		_, body := rxd.get(r.URL.Path)
+		w.Header().Set("Content-Type", cmp.Or(mime.TypeByExtension(path.Ext(r.URL.Path)), "text/html"))
+		fmt.Fprint(w, strings.Replace(body, "</body>", `<img src="slow" hidden></body>`, 1))
+	}))
+	t.Cleanup(server.Close)
+	return server.URL
+}
+
 // TestStatusPageScreenshot makes docs/status.png.
 func TestStatusPageScreenshot(t *testing.T) {
 	if *screenshotPath == "" {
@@ -110,7 +131,7 @@ func TestStatusPageScreenshot(t *testing.T) {
 	} {
 		go play(t, ports[i], c.network.Path(1).CarryAll((&sender.Source{SSRC: 1, PayloadType: 96}).Packets(c.payloads)))
 	}
-	chromium(t, rxd.url("/"), "--window-size=1200,560", "--hide-scrollbars", "--timeout=50000", "--screenshot="+*screenshotPath)
+	chromium(t, slowToLoad(t, rxd, 50*time.Second), "--window-size=1200,560", "--hide-scrollbars", "--screenshot="+*screenshotPath)
 	if len(readFile(t, *screenshotPath)) == 0 {
 		t.Error("no screenshot")
 	}

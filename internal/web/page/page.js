@@ -37,7 +37,8 @@ function drawGraph(graph, samples) {
   const top = Math.max(graph.floor, ...values) * 1.1;
   const figure = clone("graph");
   figure.querySelector("span").textContent = graph.name;
-  figure.querySelector("b").textContent = values.length ? graph.format(values.at(-1)) : "…";
+  // A rate needs two samples; until then it reads zero.
+  figure.querySelector("b").textContent = graph.format(values.at(-1) ?? graph.value(samples[0], samples[0]));
   figure.querySelector("polyline").setAttribute("points",
     values.map((v, i) => `${keptSamples - values.length + i},${30 - 30 * v / top}`).join(" "));
   return figure;

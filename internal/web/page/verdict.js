@@ -1,6 +1,7 @@
 // Says in one sentence what is wrong with a track, and whose fault it is.
 
 const seconds = (ms) => `${Math.round(ms / 1000)} s`;
+const some = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
 
 // Each rule gets the track, its outputs, and a function that tells how much a
 // counter has grown lately. The first to answer wins, so causes come before
@@ -13,10 +14,10 @@ const rules = [
   ({ outputs, grown }) => {
     const slow = outputs.find((o) => o.state === "stalled");
     if (slow) return ["bad", `Your reader: ${slow.name} is not keeping up, so it is losing frames.`];
-    return grown("frames_dropped") > 0 && ["warn", `Your reader: ${grown("frames_dropped")} frames were dropped because an output fell behind.`];
+    return grown("frames_dropped") > 0 && ["warn", `Your reader: an output fell behind, and lost ${some(grown("frames_dropped"), "frame")}.`];
   },
   ({ grown }) => grown("packets_kernel_dropped") > 0 &&
-    ["bad", `The kernel: ${grown("packets_kernel_dropped")} packets overflowed the socket buffer. Raise net.core.rmem_max, or give rxd more CPU.`],
+    ["bad", `The kernel: ${some(grown("packets_kernel_dropped"), "packet")} overflowed the socket buffer. Raise net.core.rmem_max, or give rxd more CPU.`],
   ({ track, grown }) => track.state !== "receiving" && grown("packets_unauthenticated") > 0 &&
     ["bad", "The sender: its packets fail SRTP authentication. Check the key."],
   ({ track, grown }) => track.state !== "receiving" && grown("packets_denied") > 0 &&
@@ -28,14 +29,14 @@ const rules = [
   ({ track }) => track.state === "listening" && ["idle", `Nothing has come to ${track.listen} yet. Check the sender's destination.`],
   ({ track }) => track.state === "silent" && ["bad", `The sender, or the path to it: no media for ${seconds(track.last_packet_age_ms)}.`],
   ({ track, grown }) => grown("packets_late") > 0 &&
-    ["warn", `The network: ${grown("packets_late")} packets came later than the wait of ${Math.round(track.latency_ms)} ms. A longer latency would catch them.`],
+    ["warn", `The network: ${some(grown("packets_late"), "packet")} came later than the wait of ${Math.round(track.latency_ms)} ms. A longer latency would help.`],
   ({ grown }) => grown("packets_lost") > 0 &&
-    ["warn", `The network: ${grown("packets_lost")} packets were lost, and ${grown("frames_damaged")} frames damaged.`],
-  ({ grown }) => grown("packets_malformed") > 0 && ["warn", `The sender: ${grown("packets_malformed")} packets were malformed.`],
+    ["warn", `The network: it lost ${some(grown("packets_lost"), "packet")}, which damaged ${some(grown("frames_damaged"), "frame")}.`],
+  ({ grown }) => grown("packets_malformed") > 0 && ["warn", `The sender: it sent ${some(grown("packets_malformed"), "malformed packet")}.`],
   ({ track }) => track.state === "waiting_for_keyframe" && ["warn", "The sender: media comes, but no keyframe to start from."],
   ({ grown }) => grown("source_changes") > 0 && ["warn", "The sender has just restarted."],
   ({ grown }) => grown("packets_foreign") > 0 && ["warn", "A second sender uses this port, and is being ignored."],
-  ({ grown }) => grown("packets_repaired") > 0 && ["good", `All is well: ${grown("packets_repaired")} lost packets were repaired in time.`],
+  ({ grown }) => grown("packets_repaired") > 0 && ["good", `All is well: retransmission brought back ${some(grown("packets_repaired"), "packet")}.`],
 ];
 
 // verdict returns a tone (good, idle, warn or bad) and a sentence. earlier is
