@@ -28,10 +28,11 @@ func (p *pool) clone(packet *Packet) *Packet {
 	} else {
 		clone = &Packet{Payload: make([]byte, 0, copyCapacity)}
 	}
-	payload := append(clone.Payload[:0], packet.Payload...)
+	storage := clone.Payload[:0]
+	storage = append(storage, packet.Payload...)
 	*clone = *packet
-	clone.Payload = payload
-	p.lent += cap(payload)
+	clone.Payload = storage
+	p.lent += cap(storage)
 	return clone
 }
 

@@ -71,6 +71,8 @@ writes whole frames to files, pipes or programs.`,
 		newDemoCommand(),
 		newRecvCommand(),
 		newRunCommand(),
+		newExtractCommand(),
+		newProbeCommand(),
 		newCheckCommand(),
 		newVersionCommand(),
 	)

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"io"
 	"os"
 	"os/signal"
 	"syscall"
@@ -81,11 +80,7 @@ func (c *recvCommand) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	stderr := io.Writer(os.Stderr)
-	line := statusline.New(os.Stderr)
-	if line != nil && c.report.log.Format != "json" {
-		stderr = line
-	}
+	stderr := statusline.New(os.Stderr, c.report.log.Format != "json")
 	log, err := c.report.logger(stderr)
 	if err != nil {
 		return err
@@ -99,21 +94,19 @@ func (c *recvCommand) run(ctx context.Context) error {
 
 	c.env.Logger, c.env.Existing = log, c.stream.existing()
 	d := daemon.New(c.env)
-	err = errors.Unwrap(firstOf(d.Apply([]*plan.Stream{p})))
-	if err == nil && c.http != "" {
-		var server *web.Server
-		server, err = web.Serve(c.http, d.Stats, log)
-		defer server.Close()
+	if failures := d.Apply([]*plan.Stream{p}); len(failures) > 0 {
+		return errors.Join(errors.Unwrap(failures[0]), d.Stop()) // there is no need to name the stream
 	}
-	if err != nil {
-		return errors.Join(err, d.Stop())
+	if c.http != "" {
+		server, err := web.Serve(c.http, d.Stats, log)
+		if err != nil {
+			return errors.Join(err, d.Stop())
+		}
+		defer server.Close()
 	}
 
 	log.Info(readyMessage)
-	hide := func() {}
-	if stderr == io.Writer(line) {
-		hide = line.Show(d.Stats)
-	}
+	hide := stderr.Show(d.Stats)
 	select {
 	case <-ctx.Done():
 	case <-d.Done():
@@ -121,11 +114,4 @@ func (c *recvCommand) run(ctx context.Context) error {
 	hide()
 	err = d.Stop()
 	return errors.Join(err, c.report.conclude(log, d.Stats()))
-}
-
-func firstOf(errs []error) error {
-	if len(errs) == 0 {
-		return nil
-	}
-	return errs[0]
 }

@@ -46,9 +46,9 @@ func (l *Limiter) Warn(now time.Time, message string, fields ...zap.Field) {
 // a packet can cause, whose fields should not be built in vain.
 func (l *Limiter) Allows(now time.Time, message string) bool { return l.take(now, message, 1) }
 
-func (l *Limiter) take(now time.Time, message string, burst time.Duration) bool {
+func (l *Limiter) take(now time.Time, message string, burst int) bool {
 	rested := clock.Latest(l.rested[message], now)
-	if rested.Sub(now) > (burst-1)*repeatInterval {
+	if rested.Sub(now) > time.Duration(burst-1)*repeatInterval {
 		return false
 	}
 	l.rested[message] = rested.Add(repeatInterval)

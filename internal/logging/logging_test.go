@@ -26,9 +26,9 @@ func TestLimiterBoundsEachMessage(t *testing.T) {
 	var out strings.Builder
 	log, _ := New(&out, config.Log{})
 	limiter, start := NewLimiter(log), time.Unix(0, 0)
-	for second := range time.Duration(150) {
-		limiter.Warn(start.Add(second*time.Second), "warning")
-		limiter.Info(start.Add(second*time.Second), "event")
+	for at := time.Duration(0); at < 150*time.Second; at += time.Second {
+		limiter.Warn(start.Add(at), "warning")
+		limiter.Info(start.Add(at), "event")
 	}
 	if warnings, events := strings.Count(out.String(), "warning"), strings.Count(out.String(), "event"); warnings != 3 || events != eventBurst+2 {
 		t.Errorf("%d warnings and %d events", warnings, events)

@@ -68,8 +68,9 @@ func (p *Pacer) Push(frame *reassembly.Frame, filler bool) {
 	if last := len(p.spares) - 1; last >= 0 {
 		storage, p.spares = p.spares[last], p.spares[:last]
 	}
+	storage = append(storage, frame.Data...)
 	held := entry{*frame, filler}
-	held.frame.Data = append(storage, frame.Data...)
+	held.frame.Data = storage
 	p.queue, p.size = append(p.queue, held), p.size+cap(held.frame.Data)
 	at, _ := slices.BinarySearch(p.slots, slot)
 	p.slots = slices.Insert(p.slots, at, slot)

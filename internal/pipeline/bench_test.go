@@ -81,7 +81,7 @@ func TestNoAllocationForAPacket(t *testing.T) {
 				push()
 			}
 		})
-		if track := r.track(0); allocations != 0 || track.FramesWritten < 500 {
+		if track := r.track(); allocations != 0 || track.FramesWritten < 500 {
 			t.Errorf("%v allocations for %d frames", allocations, track.FramesWritten)
 		}
 	}

@@ -30,7 +30,7 @@ func TestReportBlockIsExact(t *testing.T) {
 		Jitter: 16 * 8 / 16, LastSenderReport: 0x2222_3333, Delay: uint32((in[0].at - 500*ms) * 65536 / time.Second),
 	}
 	equal(t, "block", reports[0].Reports[0], want)
-	equal(t, "jitter_ms", r.track(0).JitterMS, 1)
+	equal(t, "jitter_ms", r.track().JitterMS, 1)
 	if err := rtcp.CompoundPacket(unmarshal(t, in[0].data)).Validate(); err != nil {
 		t.Error(err)
 	}

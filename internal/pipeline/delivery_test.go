@@ -35,7 +35,7 @@ func TestReorderingWithinTheWaitGivesTheCleanOutput(t *testing.T) {
 		r.settle()
 		r.stream.Finish()
 		r.requirePictures(h264Clip)
-		equal(t, "duplicates", r.track(0).PacketsDuplicate, int64(len(arrived)-len(datagrams)))
+		equal(t, "duplicates", r.track().PacketsDuplicate, int64(len(arrived)-len(datagrams)))
 	}
 }
 

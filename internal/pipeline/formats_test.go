@@ -70,7 +70,7 @@ func TestEveryFormatGoesThroughThePipeline(t *testing.T) {
 			r := newRig(t, sample.section())
 			r.play(videoPort, videoSource().Packets(sample.payloads))
 			r.stream.Finish()
-			track := r.track(0)
+			track := r.track()
 			equal(t, "codec", track.Codec, name)
 			if track.FramesWritten < 2 || track.FramesDamaged+track.FramesWithheld+track.PacketsMalformed > 0 {
 				t.Errorf("%s: %+v", name, track.Counters)

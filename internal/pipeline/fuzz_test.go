@@ -66,13 +66,13 @@ func fuzzFormat(f *testing.F, name string) {
 		}
 		r := newRig(t, section, fuzzSettings(setup))
 		r.onFrame = frameChecker(t, setup&fuzzExact != 0)
-		datagrams, before := int64(0), r.track(0).Counters
+		datagrams, before := int64(0), r.track().Counters
 		for ; len(script) >= 3; datagrams++ {
 			end := min(3+int(binary.BigEndian.Uint16(script[1:])), len(script))
 			r.runTo(r.now + time.Duration(script[0])*time.Duration(script[0])*ms/10)
 			r.receive(senderAddr, videoPort, script[3:end])
 			script = script[end:]
-			before = checkCounters(t, before, r.track(0).Counters, datagrams+1)
+			before = checkCounters(t, before, r.track().Counters, datagrams+1)
 		}
 		r.runTo(r.now + time.Hour)
 		if !r.due.IsZero() {

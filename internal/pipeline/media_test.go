@@ -57,9 +57,10 @@ func firstAt(datagrams []sender.Datagram, at time.Duration) int {
 
 // speech returns G.711 packets of 20 ms, from the given time on both clocks.
 func speech(source *sender.Source, at, mediaTime time.Duration, count int) (datagrams []sender.Datagram) {
-	for i := range time.Duration(count) {
+	for i := range count {
+		offset := time.Duration(i) * 20 * ms
 		datagrams = append(datagrams, source.Packet(sender.Payload{
-			Data: bytes.Repeat([]byte{0x11}, 160), At: at + i*20*ms, Timestamp: int64((mediaTime + i*20*ms) / (125 * time.Microsecond)),
+			Data: bytes.Repeat([]byte{0x11}, 160), At: at + offset, Timestamp: int64((mediaTime + offset) / (125 * time.Microsecond)),
 		}))
 	}
 	return datagrams

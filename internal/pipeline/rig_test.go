@@ -231,10 +231,11 @@ func (r *rig) settle() stats.Track {
 		r.runTo(r.events[0].at)
 	}
 	r.runTo(r.now + 3*time.Second)
-	return r.track(0)
+	return r.track()
 }
 
-func (r *rig) track(i int) stats.Track { return r.stream.Stats().Tracks[i] }
+// track returns the counters of the first track.
+func (r *rig) track() stats.Track { return r.stream.Stats().Tracks[0] }
 
 // parts returns the RTCP parts of one type that were sent, and their datagrams.
 func parts[P rtcp.Packet](r *rig) (found []P, in []sent) {
@@ -279,7 +280,7 @@ func (r *rig) requireLog(text string) {
 func (r *rig) requirePictures(want []clip.Unit) {
 	r.t.Helper()
 	if got := r.frames[0]; !slices.EqualFunc(got, want, func(a written, b clip.Unit) bool { return bytes.Equal(a.Data, b.Data) }) {
-		r.t.Fatalf("got %d frames that are not the %d wanted; %+v", len(got), len(want), r.track(0).Counters)
+		r.t.Fatalf("got %d frames that are not the %d wanted; %+v", len(got), len(want), r.track().Counters)
 	}
 }
 

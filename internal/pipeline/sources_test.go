@@ -67,9 +67,9 @@ func TestSecondSenderIsNeverMixedIn(t *testing.T) {
 		r.settle()
 		r.stream.Finish()
 		r.requirePictures(h264Clip)
-		equal(t, "foreign", r.track(0).PacketsForeign, int64(len(rival)))
-		equal(t, "source changes", r.track(0).SourceChanges, 0)
-		equal(t, "sender", r.track(0).Sender, senderAddr.String())
+		equal(t, "foreign", r.track().PacketsForeign, int64(len(rival)))
+		equal(t, "source changes", r.track().SourceChanges, 0)
+		equal(t, "sender", r.track().Sender, senderAddr.String())
 	}
 }
 

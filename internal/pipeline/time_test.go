@@ -95,7 +95,10 @@ func TestSenderReportsAlignTracks(t *testing.T) {
 		r := newRig(t, video+audio)
 		pictures, videoFrom, audioFrom := looped(6), videoSource(), &sender.Source{SSRC: 2, TimestampBase: 77777}
 		for at := c.firstReport; at < 11*time.Second; at += time.Second {
-			skew := c.clockStep * min(at/(4*time.Second), 1)
+			var skew time.Duration
+			if at >= 4*time.Second {
+				skew = c.clockStep
+			}
 			r.arrive(videoPort+1, control(t, at+c.videoDelay, senderReport(videoFrom, 90000, at, skew)))
 			r.arrive(audioPort+1, control(t, at+c.audioDelay, senderReport(audioFrom, 8000, at, skew)))
 		}

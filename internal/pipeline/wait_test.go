@@ -34,14 +34,14 @@ func followTrace(t *testing.T, model netsim.Model, options ...option) (late floa
 	settled := firstAt(arrived, time.Minute)
 	r.onFrame = func(int, *reassembly.Frame) {}
 	r.play(audioPort, arrived[:settled])
-	before, losses := r.track(0), 0
+	before, losses := r.track(), 0
 	r.onFrame = func(_ int, frame *reassembly.Frame) {
 		if frame.AfterLoss {
 			losses, stall = losses+1, stall+r.now-frame.Arrival.Sub(start)
 		}
 	}
 	r.play(audioPort, arrived[settled:])
-	return float64(r.track(0).PacketsLate-before.PacketsLate) / float64(len(arrived)-settled), stall / time.Duration(losses)
+	return float64(r.track().PacketsLate-before.PacketsLate) / float64(len(arrived)-settled), stall / time.Duration(losses)
 }
 
 // TestAutomaticWaitTable gives the figures in docs/repair.md with -v.
@@ -74,7 +74,7 @@ func TestWaitRisesAtOnceAndFallsSlowlyWithinBounds(t *testing.T) {
 		next := firstAt(datagrams, step.at)
 		r.play(audioPort, datagrams[:next])
 		datagrams = datagrams[next:]
-		if wait := time.Duration(r.track(0).LatencyMS * float64(ms)); wait < step.least || wait > step.most {
+		if wait := time.Duration(r.track().LatencyMS * float64(ms)); wait < step.least || wait > step.most {
 			t.Errorf("at %v the wait is %v", step.at, wait)
 		}
 	}

@@ -23,17 +23,16 @@ const (
 // A Line is a terminal. What is written to it appears above the status.
 type Line struct {
 	terminal *os.File
+	enabled  bool
 
 	mu     sync.Mutex
 	status string
 }
 
-// New returns a line on the file, or nil if that cannot show one.
-func New(file *os.File) *Line {
-	if !term.IsTerminal(int(file.Fd())) || os.Getenv("TERM") == "dumb" {
-		return nil
-	}
-	return &Line{terminal: file}
+// New returns a line on the file. It shows no status unless one is wanted and
+// the file is a terminal.
+func New(file *os.File, wanted bool) *Line {
+	return &Line{terminal: file, enabled: wanted && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"}
 }
 
 // Write writes whole lines.
@@ -49,6 +48,9 @@ func (l *Line) Write(lines []byte) (int, error) {
 
 // Show keeps the status fresh until hide is called.
 func (l *Line) Show(snapshot func() stats.Report) (hide func()) {
+	if !l.enabled {
+		return func() {}
+	}
 	stop := make(chan struct{})
 	var showing sync.WaitGroup
 	showing.Go(func() {
