@@ -9,6 +9,13 @@ import (
 	"time"
 )
 
+// A batched group's timer that is at least farOff away is rounded up to a whole
+// coarseStep, so that many silent streams share a few wake-ups.
+const (
+	farOff     = time.Second
+	coarseStep = 250 * time.Millisecond
+)
+
 // A Handler takes the datagrams of one stream. It is called from one goroutine
 // at a time, must not block, and must not call its own [Group].
 type Handler interface {
@@ -30,6 +37,7 @@ type Group struct {
 	loops   *Loops
 	sockets []*Socket
 	every   []int // the index of each socket
+	batched bool
 	// tick is how long datagrams may be left waiting, or zero.
 	tick  time.Duration
 	watch watch
@@ -43,6 +51,8 @@ type Group struct {
 
 // Loops read the sockets of any number of groups.
 type Loops struct {
+	epoch time.Time // the start of the coarse steps
+
 	mu      sync.Mutex
 	groups  map[*Group]struct{} // nil after Close
 	watcher watcher
@@ -54,14 +64,15 @@ type Loops struct {
 
 // NewLoops returns loops without groups.
 func NewLoops() *Loops {
-	return &Loops{groups: map[*Group]struct{}{}, spare: newReader()}
+	return &Loops{epoch: time.Now(), groups: map[*Group]struct{}{}, spare: newReader()}
 }
 
 // Add starts to read the sockets for h. A batched group is read on a tick where
-// its buffers make that safe, and its timers may then be a tick late. Others
-// are read as datagrams come.
+// its buffers make that safe. Its timers may be a tick late, and while nothing
+// arrives, those set a second or more ahead may be a quarter second late. Other
+// groups are read as datagrams come, and their timers are on time.
 func (l *Loops) Add(sockets []*Socket, h Handler, batched bool) (*Group, error) {
-	g := &Group{loops: l, sockets: slices.Clone(sockets), handler: h}
+	g := &Group{loops: l, sockets: slices.Clone(sockets), handler: h, batched: batched}
 	for i := range sockets {
 		g.every = append(g.every, i)
 	}
@@ -155,21 +166,29 @@ func (g *Group) turn(r *reader, ready []int, now time.Time) (drained bool) {
 	return !reached.Before(now)
 }
 
-// schedule sets the timer. It runs a tick late, so that the rounds of a busy
-// batched group get there first and it need not wake anything.
 func (g *Group) schedule(next time.Time) {
 	if next.Equal(g.next) {
 		return
 	}
 	g.next = next
-	switch wait := time.Until(next.Add(g.tick)); {
+	switch {
 	case next.IsZero():
 		g.timer.Stop()
 	case g.timer == nil:
-		g.timer = time.AfterFunc(wait, g.expire)
+		g.timer = time.AfterFunc(time.Until(g.alarm(next)), g.expire)
 	default:
-		g.timer.Reset(wait)
+		g.timer.Reset(time.Until(g.alarm(next)))
 	}
+}
+
+// alarm returns when to wake for next. That is at least a tick late, so that the
+// rounds of a busy group get there first and its timer never fires.
+func (g *Group) alarm(next time.Time) time.Time {
+	late := next.Add(g.tick)
+	if !g.batched || next.Sub(g.now) < farOff {
+		return late
+	}
+	return late.Add(coarseStep - late.Sub(g.loops.epoch)%coarseStep)
 }
 
 func (g *Group) expire() {

@@ -247,6 +247,25 @@ func TestTimersNeedNoTraffic(t *testing.T) {
 	})
 }
 
+func TestOnlyDistantBatchedTimersShareAWakeUp(t *testing.T) {
+	const ms = time.Millisecond
+	loops := newLoops(t)
+	for _, c := range []struct {
+		batched          bool
+		tick, next, want time.Duration
+	}{
+		{false, 0, 3010 * ms, 3010 * ms},
+		{true, 30 * ms, 200 * ms, 230 * ms},
+		{true, 30 * ms, 3010 * ms, 3250 * ms},
+		{true, 0, 3240 * ms, 3250 * ms},
+	} {
+		g := Group{loops: loops, now: loops.epoch, batched: c.batched, tick: c.tick}
+		if got := g.alarm(loops.epoch.Add(c.next)).Sub(loops.epoch); got != c.want {
+			t.Errorf("%+v: got %v", c, got)
+		}
+	}
+}
+
 func TestDatagramBringsTimerForward(t *testing.T) {
 	bothWays(t, func(t *testing.T, batched bool) {
 		socket, fired := openOn(t, loopback4), make(chan struct{}, 1)

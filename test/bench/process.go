@@ -85,11 +85,11 @@ func (p processes) memory() (total int64, err error) {
 func (p processes) settle(ctx context.Context, ports []int) error {
 	const interval = 300 * time.Millisecond
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline); {
-		ready, before := boundAndEmpty(ports), p.cpu()
+		state, before := inspect(ports), p.cpu()
 		if err := sleep(ctx, interval); err != nil {
 			return err
 		}
-		if ready && p.cpu()-before < interval/10 {
+		if state.bound >= len(ports) && state.queuedBytes == 0 && p.cpu()-before < interval/10 {
 			return nil
 		}
 		if _, err := p.memory(); err != nil {
@@ -99,16 +99,20 @@ func (p processes) settle(ctx context.Context, ports []int) error {
 	return fmt.Errorf("it did not come to rest in %v", patience)
 }
 
-func boundAndEmpty(ports []int) bool {
+// sockets sums up what the kernel knows of the ports' sockets.
+type sockets struct{ bound, queuedBytes, dropped int }
+
+func inspect(ports []int) (sum sockets) {
 	table, _ := os.ReadFile("/proc/net/udp") // without it nothing counts as bound
-	empty := map[int]bool{}
 	for line := range strings.Lines(string(table)) {
-		var port, queued, other int
-		if _, err := fmt.Sscanf(line, "%d: %x:%x %x:%x %x %x:%x", &other, &other, &port, &other, &other, &other, &other, &queued); err == nil {
-			empty[port] = queued == 0
+		var port, queued, dropped, other int
+		fields := strings.Fields(line)
+		_, err := fmt.Sscanf(fields[1]+" "+fields[4]+" "+fields[len(fields)-1], "%x:%x %x:%x %d", &other, &port, &other, &queued, &dropped)
+		if err == nil && slices.Contains(ports, port) {
+			sum = sockets{sum.bound + 1, sum.queuedBytes + queued, sum.dropped + dropped}
 		}
 	}
-	return !slices.ContainsFunc(ports, func(port int) bool { return !empty[port] })
+	return sum
 }
 
 // stop sends a signal and waits. Peers differ in their exit status, so the

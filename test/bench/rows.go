@@ -136,7 +136,7 @@ func (r result) output() string {
 	if r.intact == 1 {
 		return "complete"
 	}
-	return fmt.Sprintf("**%.2f%% missing**", max(100*(1-r.intact), 0.01))
+	return fmt.Sprintf("**%.2f%% missing**; %d packets overflowed", max(100*(1-r.intact), 0.01), r.dropped)
 }
 
 func percentile(delays []time.Duration, percent int) string {

@@ -20,7 +20,7 @@ const (
 	sendTick  = time.Millisecond
 	sendBatch = 64
 	// Ports are taken from below Linux's ephemeral range.
-	firstPort, lastPort = 20000, 32000
+	firstPort, lastPort = 24000, 32000
 )
 
 // A portPair is an RTP port and the RTCP port after it.

@@ -22,6 +22,8 @@ type result struct {
 	memory int64
 	// intact is the share of the whole output that is right.
 	intact float64
+	// dropped is how many packets found a socket buffer full, over the whole trial.
+	dropped int
 }
 
 // A trial is one receiver under one workload.
@@ -126,7 +128,9 @@ func (t trial) load(ctx context.Context, running processes) (r result, err error
 	if err := errors.Join(err, <-finished); err != nil {
 		return r, err
 	}
-	return r, running.settle(ctx, t.job.ports)
+	err = running.settle(ctx, t.job.ports)
+	r.dropped = inspect(t.job.ports).dropped
+	return r, err
 }
 
 func (t trial) checkFiles() (float64, error) {
