@@ -165,6 +165,10 @@ func TestNewNamesAnImpossibleParameter(t *testing.T) {
 	}
 }
 
+func TestBufferRequestOverTheLimitWarns(t *testing.T) {
+	naltest.ExpectWarning(t, codec.Rig(t, "sprop-deint-buf-req=4294967295"), "64 MiB")
+}
+
 func TestGortsplibPackets(t *testing.T) {
 	for _, size := range []int{100, 1200} {
 		encoder := rtph264.Encoder{PayloadType: 96, PayloadMaxSize: size, PacketizationMode: 1}

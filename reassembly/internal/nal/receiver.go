@@ -83,6 +83,9 @@ func New(config reassembly.Config, options Options) *Receiver {
 			format: &reassembly.Format{Kind: reassembly.Video, Codec: options.Codec, ClockRate: config.ClockRate},
 		},
 	}
+	if options.Limits.Bytes > reorder.MaxDONBytes {
+		r.Note("the sender asks for a de-interleaving buffer over the limit of 64 MiB: units may be lost if it needs that much")
+	}
 	for _, name := range options.Sets {
 		if !r.pictures.sets.hint(config.Params[name]) {
 			r.Note(name + " holds something that is not a parameter set: ignoring that, and using those in the stream")
