@@ -42,8 +42,9 @@ func buildAndRun(m *testing.M) int {
 	if runtime.GOOS == "windows" {
 		rxdPath += ".exe"
 	}
-	args := append([]string{"build", "-o", rxdPath}, buildFlags...)
-	if output, err := exec.Command("go", append(args, "../cmd/rxd")...).CombinedOutput(); err != nil {
+	// With the race detector on, the binary under test has it too.
+	build := exec.Command("go", "build", fmt.Sprint("-race=", raceDetector), "-o", rxdPath, "../cmd/rxd")
+	if output, err := build.CombinedOutput(); err != nil {
 		fmt.Fprintf(os.Stderr, "building rxd: %v\n%s", err, output)
 		return 1
 	}
@@ -88,7 +89,10 @@ func start(t *testing.T, cmd *exec.Cmd) *process {
 		cmd.Stderr = &p.stderr
 	}
 	cmd.WaitDelay = time.Second // a grandchild may hold the pipes open
-	if err := cmd.Start(); err != nil {
+	forking.Lock()
+	err := cmd.Start()
+	forking.Unlock()
+	if err != nil {
 		t.Fatal(err)
 	}
 	go func() {
@@ -269,6 +273,8 @@ const (
 var (
 	portOffset = rand.IntN(portBlocks) // keeps concurrent runs apart
 	portsTaken atomic.Int64
+	// forking keeps a child from inheriting, until its exec, a port being tried.
+	forking sync.Mutex
 )
 
 // freePort returns an even port that is free with the three after it.
@@ -285,6 +291,8 @@ func freePort(t *testing.T) int {
 }
 
 func blockIsFree(first int) bool {
+	forking.Lock()
+	defer forking.Unlock()
 	for port := first; port < first+portBlock; port++ {
 		conn, err := net.ListenUDP("udp", &net.UDPAddr{Port: port})
 		if err != nil {

@@ -2,4 +2,4 @@
 
 package test
 
-var buildFlags []string
+const raceDetector = false

@@ -2,5 +2,4 @@
 
 package test
 
-// With the race detector on, the binary under test has it too.
-var buildFlags = []string{"-race"}
+const raceDetector = true

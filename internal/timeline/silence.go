@@ -31,7 +31,7 @@ func (t *Track) FillFrom(filler reassembly.Filler) {
 
 func (t *Track) fillSilence(next *reassembly.Frame) {
 	s, pts := &t.silence, next.PTS+t.offset
-	if s.filler == nil || len(next.Data) == 0 {
+	if s.filler == nil {
 		return
 	}
 	if !s.begun {

@@ -97,6 +97,13 @@ func (t *Track) changeRate(rate int) {
 }
 
 func (t *Track) place(frame *reassembly.Frame) {
+	if len(frame.Data) == 0 || frame.Withheld {
+		// It goes on only to be counted, and its timestamp may be a stale one.
+		t.placed = *frame
+		t.placed.PTS = t.highestPTS
+		t.listener.Placed(&t.placed, false)
+		return
+	}
 	fresh := !t.anchored
 	if fresh {
 		t.anchor(frame)
