@@ -62,7 +62,7 @@ var rows = []row{
 	{"pipe", "Last packet to last byte on a pipe, 4 Mbit/s paced evenly", workload{streams: 1, rate: 4 * mbit, pipe: true}, nil, delay},
 	{"pipe-burst", "Last packet to last byte on a pipe, 4 Mbit/s in a burst a picture", workload{streams: 1, rate: 4 * mbit, pipe: true, bursts: true}, nil, delay},
 	{"crowd", "640 streams of 400 kbit/s to files", workload{streams: 640, rate: 400 * kbit}, []string{subject, "bare"}, cost},
-	{"idle", "64 streams that never began", workload{streams: 64}, nil, rest},
+	{"idle", "64 streams that never began", workload{streams: 64}, []string{subject, "gstreamer", "ffmpeg"}, rest},
 	{"paused", "64 streams that have just stopped", workload{streams: 64, rate: 400 * kbit, paused: true}, []string{subject}, rest},
 	{"peak", "Highest lossless rate of 1 stream to a file", workload{streams: 1, rate: 400 * mbit}, nil, peak},
 	{"small-many", "64 streams of 4 Mbit/s, 208 KiB buffers", workload{streams: 64, rate: 4 * mbit, restricted: true}, []string{subject, "bare"}, cost},
