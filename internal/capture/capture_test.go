@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"bufio"
 	"bytes"
 	"compress/gzip"
 	"encoding/binary"
@@ -28,9 +29,17 @@ var (
 	udp6 = capturetest.Packet{From: netip.MustParseAddrPort("[2001:db8::1]:6000"), To: netip.MustParseAddrPort("[2001:db8::2]:5004"), Data: []byte("six")}
 )
 
+// sharedBuffer spares the fuzzer from allocating a Reader's buffer each time.
+var sharedBuffer = bufio.NewReaderSize(nil, maxRecord)
+
+func readerOf(file []byte) (*Reader, error) {
+	sharedBuffer.Reset(iotest.HalfReader(bytes.NewReader(file)))
+	return NewReader(sharedBuffer)
+}
+
 func readAll(tb testing.TB, file []byte) ([]Packet, Tally) {
 	tb.Helper()
-	reader, err := NewReader(iotest.HalfReader(bytes.NewReader(file)))
+	reader, err := readerOf(file)
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -192,7 +201,7 @@ func TestEveryCutGivesWhatCameBefore(t *testing.T) {
 	for _, file := range append(files, gzipped(files[0])) {
 		whole, _ := readAll(t, file)
 		for size := range file {
-			if _, err := NewReader(bytes.NewReader(file[:size])); err != nil {
+			if _, err := readerOf(file[:size]); err != nil {
 				continue
 			}
 			got, _ := readAll(t, file[:size])
@@ -264,7 +273,7 @@ func FuzzReader(f *testing.F) {
 	f.Add(rtpdumpOf("#!rtpplay1.0 192.0.2.2/5004\n", 4))
 	f.Add(pcapOf(linkRaw, slices.Concat(fragments4(udp4, 1, 8), fragments6(udp6, 1, 8))...))
 	f.Fuzz(func(t *testing.T, file []byte) {
-		if _, err := NewReader(bytes.NewReader(file)); err != nil {
+		if _, err := readerOf(file); err != nil {
 			return
 		}
 		packets, tally := readAll(t, file)
@@ -279,7 +288,7 @@ func FuzzReader(f *testing.F) {
 			number = p.Number
 		}
 		// A pass over half the file must agree with this one.
-		if _, err := NewReader(bytes.NewReader(file[:len(file)/2])); err == nil {
+		if _, err := readerOf(file[:len(file)/2]); err == nil {
 			half, _ := readAll(t, file[:len(file)/2])
 			for i, p := range half {
 				if i >= len(packets) || !bytes.Equal(p.Data, packets[i].Data) {
