@@ -112,7 +112,7 @@ func findPeak(ctx context.Context, b bench, r receiver, w workload) ([]string, e
 		case err != nil:
 			return nil, err
 		case result.intact < 1:
-			bad, reason = w.rate, fmt.Sprintf("loss at %.0f Mbit/s", w.rate/mbit)
+			bad, reason = w.rate, fmt.Sprintf("at %.0f Mbit/s, %s", w.rate/mbit, result.output())
 		case result.elapsed > b.measure*21/20:
 			bad, reason = w.rate, fmt.Sprintf("the sender cannot reach %.0f Mbit/s", w.rate/mbit)
 		default:
