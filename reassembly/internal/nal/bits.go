@@ -61,6 +61,12 @@ func (b *Bits) Skip(n int) {
 
 // Golomb reads an unsigned Exp-Golomb code.
 func (b *Bits) Golomb() uint32 {
+	// Nearly every code is short and already in the cache.
+	if n := 2*bits.LeadingZeros64(b.cache) + 1; n <= b.cached {
+		value := b.cache >> uint(64-n)
+		b.cache, b.cached = b.cache<<uint(n), b.cached-n
+		return uint32(value - 1)
+	}
 	zeros := bits.LeadingZeros32(b.Peek(32))
 	if zeros == 32 {
 		b.failed = true
