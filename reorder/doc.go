@@ -3,8 +3,8 @@
 // and knows no bitstream.
 //
 // [DON] serves H.264 and H.265, whose decoding order numbers may repeat and
-// skip, so that only the sender's declared limits say when a unit can go. The
-// AU-index de-interleaver serves MPEG-4 (RFC 3640), where every unit has a
+// skip, so that only the sender's declared limits say when a unit can go.
+// [Index] serves MPEG-4 (RFC 3640), where every unit has a
 // place of its own and a missing one can be waited for.
 //
 // Neither owns a goroutine, lock or clock: the caller passes the time in and

@@ -12,17 +12,6 @@ const (
 	Unbounded = math.MaxInt32
 )
 
-// The ceilings on what a [DON] holds. At either, the units that decode first
-// leave early.
-const (
-	// MaxDONUnits is twice the greatest depth that can be declared.
-	MaxDONUnits = 1 << 16
-	// MaxDONBytes is the most that [DONLimits.Bytes] can ask for.
-	MaxDONBytes = 64 << 20
-
-	donDefaultBytes = 16 << 20
-)
-
 // DONLimits is what a sender declares about its interleaving. The zero value
 // declares that there is none. With neither Depth nor MaxDiff declared, each
 // unit is held for at least a second.
@@ -36,9 +25,6 @@ type DONLimits struct {
 	// InitialDelay is how long to buffer before decoding starts. No unit
 	// leaves by timer sooner than this.
 	InitialDelay time.Duration
-	// Bytes is the buffer that the sender needs. It can raise the ceiling from
-	// 16 MiB to [MaxDONBytes], and nothing is allocated on its word.
-	Bytes int64
 }
 
 // A DONUnit is a unit with a decoding order number.
@@ -60,9 +46,18 @@ type DONUnit[T any] struct {
 type DON[T any] struct {
 	declared DONLimits
 	emit     func(unit DONUnit[T], missing int)
-	buffer   donBuffer[T]
+	buffer   buffer[donFields[T]]
 	donStream
 }
+
+// donFields is the rest of a held [DONUnit].
+type donFields[T any] struct {
+	number  uint16
+	counted bool
+	value   T
+}
+
+type donEntry[T any] = entry[donFields[T]]
 
 // donStream is the state that ends with a stream. Its numbers are widened.
 type donStream struct {
@@ -86,7 +81,6 @@ type donStream struct {
 // returns. missing is the most units that may have been lost between this one
 // and the one before: 0 if none was, and [Unbounded] if the numbers cannot tell.
 func NewDON[T any](limits DONLimits, emit func(unit DONUnit[T], missing int)) *DON[T] {
-	limits.Bytes = min(max(limits.Bytes, donDefaultBytes), MaxDONBytes)
 	return &DON[T]{declared: limits, emit: emit, donStream: donStream{limits: limits}}
 }
 
@@ -97,20 +91,23 @@ func NewDON[T any](limits DONLimits, emit func(unit DONUnit[T], missing int)) *D
 // on instead, they count as lost, and Push returns how many it dropped.
 func (d *DON[T]) Push(unit DONUnit[T]) (dropped int) {
 	d.pace.note(unit.Arrival)
-	entry := donEntry[T]{unit: unit, number: d.widen(unit.Number), serial: d.pushed}
+	entry := donEntry[T]{
+		number: d.widen(unit.Number), serial: d.pushed, arrival: unit.Arrival,
+		value: donFields[T]{unit.Number, unit.Counted, unit.Value},
+	}
 	stray := d.isStray(entry.number)
 	if len(d.buffer.strays) > 0 && (!stray || !d.joinsStrays(entry.number)) {
 		dropped = d.settleStrays(entry.number)
 		stray = d.isStray(entry.number)
 	}
 	d.pushed++
-	entry.unit.Data = d.buffer.store(unit.Data)
+	entry.data = d.buffer.store(unit.Data)
 	if stray {
 		d.setAside(entry)
 	} else {
 		d.admit(entry)
 	}
-	for d.Len() > 0 && (d.buffer.bytes > d.limits.Bytes || d.Len() > MaxDONUnits) {
+	for d.Len() > 0 && (d.buffer.bytes > MaxBytes || d.Len() > MaxUnits) {
 		d.force()
 	}
 	if d.limits.windowed() {
@@ -162,7 +159,7 @@ func (d *DON[T]) admit(entry donEntry[T]) {
 		d.highest = entry.number
 	}
 	d.anchored, d.previous = true, entry.number
-	if entry.unit.Counted {
+	if entry.value.counted {
 		d.counted++
 	}
 	d.holes.admit(entry.serial, entry.number)
@@ -197,7 +194,7 @@ func (d *DON[T]) force() {
 
 func (d *DON[T]) release() {
 	entry := d.buffer.pop()
-	if entry.unit.Counted {
+	if entry.value.counted {
 		d.counted--
 	}
 	missing := 0
@@ -206,5 +203,7 @@ func (d *DON[T]) release() {
 	}
 	d.holes.retire(entry.serial, d.limits)
 	d.started, d.released = true, entry.number
-	d.emit(entry.unit, missing)
+	d.emit(DONUnit[T]{
+		Number: entry.value.number, Counted: entry.value.counted, Arrival: entry.arrival, Data: entry.data, Value: entry.value.value,
+	}, missing)
 }

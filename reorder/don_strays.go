@@ -131,7 +131,7 @@ func (d *DON[T]) dropStrays() (dropped int) {
 }
 
 func (d *DON[T]) drop(entry *donEntry[T]) {
-	d.buffer.bytes -= int64(len(entry.unit.Data))
+	d.buffer.bytes -= int64(len(entry.data))
 	d.holes.retired++
 	d.Lose()
 }

@@ -258,15 +258,13 @@ func TestDONFlushInsideAGroupShowsTheHole(t *testing.T) {
 func TestDONCeilings(t *testing.T) {
 	for _, test := range []struct {
 		name        string
-		bytes       int64
 		size, units int
 	}{
-		{"units", 0, 1, reorder.MaxDONUnits},
-		{"bytes", 0, 1 << 20, 16},
-		{"declared bytes", 1 << 32, 8 << 20, reorder.MaxDONBytes / (8 << 20)},
+		{"units", 1, reorder.MaxUnits},
+		{"bytes", 1 << 20, reorder.MaxBytes >> 20},
 	} {
 		emitted := 0
-		d := reorder.NewDON(reorder.DONLimits{Depth: 1, MaxDiff: undeclared, Bytes: test.bytes}, func(reorder.DONUnit[int], int) { emitted++ })
+		d := reorder.NewDON(reorder.DONLimits{Depth: 1, MaxDiff: undeclared}, func(reorder.DONUnit[int], int) { emitted++ })
 		data := make([]byte, test.size)
 		for range test.units + 3 {
 			d.Push(reorder.DONUnit[int]{Data: data})

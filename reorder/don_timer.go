@@ -57,7 +57,7 @@ func (d *DON[T]) Deadline() time.Time {
 	}
 	wait = max(wait, min(d.limits.InitialDelay, donMaxWait))
 	if d.limits.windowed() {
-		return first.unit.Arrival.Add(max(wait, donWindow))
+		return first.arrival.Add(max(wait, donWindow))
 	}
 	return d.pace.last.Add(wait)
 }

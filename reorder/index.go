@@ -2,16 +2,6 @@ package reorder
 
 import "time"
 
-// The ceilings on what an [Index] holds. At either, the first hole is given up.
-const (
-	// MaxIndexUnits is over 20 minutes of AAC at 48 kHz.
-	MaxIndexUnits = 1 << 16
-	// MaxIndexBytes is the most that [IndexLimits.Bytes] can ask for.
-	MaxIndexBytes = 64 << 20
-
-	indexDefaultBytes = 16 << 20
-)
-
 // IndexLimits is what a sender declares about its interleaving, and how far to
 // trust it. Times are in ticks of the units' own clock.
 type IndexLimits struct {
@@ -49,7 +39,7 @@ type IndexUnit[T any] struct {
 type Index[T any] struct {
 	declared IndexLimits
 	emit     func(unit IndexUnit[T], missing int)
-	buffer   donBuffer[timed[T]]
+	buffer   buffer[timed[T]]
 	indexStream
 }
 
@@ -76,10 +66,9 @@ type indexStream struct {
 // returns. missing is the number of units given up between this one and the one
 // before, or [Unbounded] where a new numbering starts.
 func NewIndex[T any](limits IndexLimits, emit func(unit IndexUnit[T], missing int)) *Index[T] {
-	if limits.Bytes <= 0 {
-		limits.Bytes = indexDefaultBytes
+	if limits.Bytes <= 0 || limits.Bytes > MaxBytes {
+		limits.Bytes = MaxBytes
 	}
-	limits.Bytes = min(limits.Bytes, MaxIndexBytes)
 	x := &Index[T]{declared: limits, emit: emit}
 	x.Flush()
 	return x
@@ -97,12 +86,12 @@ func (x *Index[T]) Push(unit IndexUnit[T]) (late bool) {
 	}
 	x.displacement = max(x.displacement, x.newest-unit.Time)
 	if x.started && unit.Number < x.next {
-		x.bytes = max(x.bytes, indexDefaultBytes) // the declared size may be what failed
+		x.bytes = MaxBytes // the declared size may be what failed
 		return true
 	}
-	x.buffer.push(donEntry[timed[T]]{number: unit.Number, serial: x.pushed, unit: DONUnit[timed[T]]{
-		Arrival: unit.Arrival, Data: x.buffer.store(unit.Data), Value: timed[T]{unit.Time, unit.Value},
-	}})
+	x.buffer.push(entry[timed[T]]{
+		number: unit.Number, serial: x.pushed, arrival: unit.Arrival, data: x.buffer.store(unit.Data), value: timed[T]{unit.Time, unit.Value},
+	})
 	x.pushed++
 	x.releaseRipe()
 	return false
@@ -113,7 +102,7 @@ func (x *Index[T]) Deadline() time.Time {
 	if x.Len() == 0 {
 		return time.Time{}
 	}
-	return x.buffer.heap[0].unit.Arrival.Add(x.declared.Wait)
+	return x.buffer.heap[0].arrival.Add(x.declared.Wait)
 }
 
 // Advance gives up the holes that have been waited for long enough.
@@ -149,10 +138,10 @@ func (x *Index[T]) releaseRipe() {
 }
 
 // ripe reports whether nothing that is still to come can precede the first unit.
-func (x *Index[T]) ripe(first *donEntry[timed[T]]) bool {
+func (x *Index[T]) ripe(first *entry[timed[T]]) bool {
 	return x.started && first.number <= x.next ||
-		x.newest-first.unit.Value.time >= x.displacement ||
-		x.buffer.bytes > x.bytes || x.Len() > MaxIndexUnits
+		x.newest-first.value.time >= x.displacement ||
+		x.buffer.bytes > x.bytes || x.Len() > MaxUnits
 }
 
 func (x *Index[T]) release() {
@@ -168,8 +157,7 @@ func (x *Index[T]) release() {
 		x.unbroken = entry.number
 	}
 	x.started, x.next = true, entry.number+1
-	held := &entry.unit
 	x.emit(IndexUnit[T]{
-		Number: entry.number, Time: held.Value.time, Arrival: held.Arrival, Data: held.Data, Value: held.Value.value,
+		Number: entry.number, Time: entry.value.time, Arrival: entry.arrival, Data: entry.data, Value: entry.value.value,
 	}, missing)
 }

@@ -100,9 +100,9 @@ func TestIndexCeilings(t *testing.T) {
 		size, pushed, held int
 		declared           int64
 	}{
-		{1, reorder.MaxIndexUnits + 10, reorder.MaxIndexUnits, 0},
+		{1, reorder.MaxUnits + 10, reorder.MaxUnits, 0},
 		{1 << 20, 20, 16, 0},
-		{8 << 20, 10, reorder.MaxIndexBytes >> 23, 1 << 40},
+		{8 << 20, 10, reorder.MaxBytes >> 23, 1 << 40},
 	} {
 		x := reorder.NewIndex(reorder.IndexLimits{Displacement: 1, Bytes: test.declared}, func(reorder.IndexUnit[struct{}], int) {})
 		data := make([]byte, test.size)

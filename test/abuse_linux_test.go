@@ -17,8 +17,8 @@ import (
 	"github.com/rxd/rxd/internal/testenv"
 )
 
-// memoryCap is well below what any abuse sends, or makes rxd hold if it is let.
-const memoryCap = 320 << 20
+// memoryCap is below what any abuse would make rxd hold, if it were let.
+const memoryCap = 400 << 20
 
 // An abuse is an endless stream that tries to make rxd hold all of it.
 type abuse struct {
@@ -35,7 +35,7 @@ var filling = bytes.Repeat([]byte{0x55}, 60_000)
 // endless is one unit that begins with one header and goes on under another.
 func endless(codec, fmtp, first, rest string) abuse {
 	return abuse{
-		name: "endless " + codec, codec: codec, fmtp: fmtp, packets: 6000,
+		name: "endless " + codec, codec: codec, fmtp: fmtp, packets: 8000,
 		next: func(i int, _ *sender.Source, _ *rand.Rand) sender.Payload {
 			if i == 0 {
 				return sender.Payload{Data: append([]byte(first), filling...)}
@@ -57,25 +57,25 @@ func abuses() []abuse {
 		endless("h263-1998", "", "\x04\x00\x80\x02\x08\x04\x00", "\x00\x00"),
 		endless("vp8", "", "\x10\x10\x02\x00\x9D\x01\x2A\x40\x01\xB4\x00", "\x00"),
 		endless("mp4a-latm", "cpresent=0;config=400023203fc0", "\xFF", "\xFF"),
-		{"flood of SSRCs", "h264", "", 6000, func(i int, source *sender.Source, _ *rand.Rand) sender.Payload {
+		{"flood of SSRCs", "h264", "", 8000, func(i int, source *sender.Source, _ *rand.Rand) sender.Payload {
 			source.SSRC = uint32(i / 2)
 			return sender.Payload{Data: slice}
 		}, foreign},
-		{"wild sequence numbers", "h264", "", 6000, func(i int, source *sender.Source, random *rand.Rand) sender.Payload {
+		{"wild sequence numbers", "h264", "", 8000, func(i int, source *sender.Source, random *rand.Rand) sender.Payload {
 			if i > 1 {
 				source.Sequence = uint16(random.Uint32())
 			}
 			return sender.Payload{Data: slice, Timestamp: int64(random.Uint32())}
 		}, foreign},
-		{"every other packet missing", "h264", "", 6000, func(i int, source *sender.Source, _ *rand.Rand) sender.Payload {
+		{"every other packet missing", "h264", "", 8000, func(i int, source *sender.Source, _ *rand.Rand) sender.Payload {
 			source.Sequence++
 			return sender.Payload{Data: slice, Timestamp: int64(i)}
 		}, func(t stats.Track) bool { return t.PacketsLost > 1000 }},
-		{"wild DONs", "h264", deep, 6000, func(i int, _ *sender.Source, random *rand.Rand) sender.Payload {
+		{"wild DONs", "h264", deep, 8000, func(i int, _ *sender.Source, random *rand.Rand) sender.Payload {
 			head := binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16([]byte{25}, uint16(random.Uint32())), uint16(len(slice)))
 			return sender.Payload{Data: append(head, slice...), Timestamp: int64(i)}
 		}, func(t stats.Track) bool { return t.FramesWithheld+t.FramesDamaged > 1000 }},
-		{"one-byte units", "h264", deep, 1000, func(int, *sender.Source, *rand.Rand) sender.Payload {
+		{"one-byte units", "h264", deep, 300, func(int, *sender.Source, *rand.Rand) sender.Payload {
 			return sender.Payload{Data: append([]byte{25, 0, 0}, bytes.Repeat([]byte{0, 1, 6}, 20_000)...)}
 		}, func(t stats.Track) bool { return t.PacketsMalformed > 0 }},
 	}

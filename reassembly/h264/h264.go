@@ -27,6 +27,7 @@ func New(config reassembly.Config) (*Reassembler, error) {
 	}
 	receiver := nal.New(config, nal.Options{
 		Codec: reassembly.H264, Syntax: syntax{}, Sets: []string{"sprop-parameter-sets"}, Limits: params.limits,
+		BufferParam: "sprop-deint-buf-req",
 	})
 	return &Reassembler{receiver: receiver, params: params}, nil
 }

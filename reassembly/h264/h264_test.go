@@ -71,7 +71,7 @@ func TestEveryModeGivesTheClipWhateverIsDeclared(t *testing.T) {
 
 func TestModeBeyondTheDeclaredOneWarns(t *testing.T) {
 	payloads, _ := sender.H264(clip.H264(), sender.H264Options{Mode: 1})
-	rig := codec.Rig(t, "")
+	rig := codec.Rig(t, "packetization-mode=0")
 	rig.Play(payloads)
 	naltest.ExpectWarning(t, rig, "packetization-mode")
 }
@@ -157,7 +157,7 @@ func TestUndefinedTypesAreIgnored(t *testing.T) {
 }
 
 func TestNewNamesAnImpossibleParameter(t *testing.T) {
-	for _, fmtp := range []string{"sprop-interleaving-depth=32768", "sprop-max-don-diff=-1", "sprop-deint-buf-req=4294967296", "sprop-init-buf-time=soon"} {
+	for _, fmtp := range []string{"sprop-interleaving-depth=32768", "sprop-max-don-diff=-1", "sprop-init-buf-time=soon"} {
 		name, _, _ := strings.Cut(fmtp, "=")
 		if _, err := h264.New(reassembly.Config{Params: reassembly.ParseParams(fmtp)}); err == nil || !strings.Contains(err.Error(), name) {
 			t.Errorf("%s: error %v", fmtp, err)
@@ -166,7 +166,7 @@ func TestNewNamesAnImpossibleParameter(t *testing.T) {
 }
 
 func TestBufferRequestOverTheLimitWarns(t *testing.T) {
-	naltest.ExpectWarning(t, codec.Rig(t, "sprop-deint-buf-req=4294967295"), "64 MiB")
+	naltest.ExpectWarning(t, codec.Rig(t, "sprop-deint-buf-req=4294967295"), "16 MiB")
 }
 
 func TestGortsplibPackets(t *testing.T) {

@@ -23,9 +23,9 @@ type params struct {
 }
 
 func parseParams(fmtp reassembly.Params) (params, error) {
-	// A nonsense mode is as good as none, since the packets decide.
-	mode, _ := fmtp.Int("packetization-mode", singleMode, interleavedMode)
-	limits, limitsErr := nal.Limits(fmtp, "sprop-interleaving-depth", "sprop-deint-buf-req")
+	// The packets decide, so only a mode that is stated can be broken.
+	mode, _ := fmtp.Int("packetization-mode", interleavedMode, interleavedMode)
+	limits, limitsErr := nal.Limits(fmtp, "sprop-interleaving-depth")
 	ticks, ticksErr := fmtp.Int("sprop-init-buf-time", 0, math.MaxUint32)
 	limits.InitialDelay = time.Duration(ticks) * time.Second / 90000 // whatever the RTP clock (§8.1)
 	return params{mode: mode, limits: limits}, cmp.Or(limitsErr, ticksErr)
@@ -34,7 +34,7 @@ func parseParams(fmtp reassembly.Params) (params, error) {
 // checkMode warns of a packet whose mode the SDP did not prepare for.
 func (r *Reassembler) checkMode(mode int64) {
 	if mode > r.params.mode {
-		r.receiver.Note("the packet types go beyond the declared packetization-mode, if any: following the packets")
+		r.receiver.Note("the packet types go beyond the declared packetization-mode: following the packets")
 	}
 	if limits := &r.params.limits; mode == interleavedMode && limits.Depth < 0 && limits.MaxDiff < 0 {
 		r.receiver.Note("the stream is interleaved but declares no sprop-interleaving-depth: " +

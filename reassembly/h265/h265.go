@@ -27,6 +27,7 @@ func New(config reassembly.Config) (*Reassembler, error) {
 	}
 	receiver := nal.New(config, nal.Options{
 		Codec: reassembly.H265, Syntax: syntax{}, Sets: setParams, Limits: limits, CountAll: true,
+		BufferParam: "sprop-depack-buf-bytes",
 	})
 	return &Reassembler{receiver: receiver, numbered: numbered}, nil
 }

@@ -113,7 +113,7 @@ func TestMalformedPacketCostsNoOtherUnit(t *testing.T) {
 }
 
 func TestNewNamesAnImpossibleParameter(t *testing.T) {
-	for _, name := range []string{"sprop-max-don-diff", "sprop-depack-buf-nalus", "sprop-depack-buf-bytes"} {
+	for _, name := range []string{"sprop-max-don-diff", "sprop-depack-buf-nalus"} {
 		_, err := h265.New(reassembly.Config{Params: reassembly.Params{name: "4294967296"}})
 		if err == nil || !strings.Contains(err.Error(), name) {
 			t.Errorf("%s: error %v", name, err)

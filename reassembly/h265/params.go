@@ -13,7 +13,7 @@ var setParams = []string{"sprop-vps", "sprop-sps", "sprop-pps", "sprop-parameter
 // parseParams returns the limits on interleaving, and whether packets carry
 // decoding order numbers, which nothing but the SDP can tell (RFC 7798 §4.4).
 func parseParams(fmtp reassembly.Params) (limits reorder.DONLimits, numbered bool, err error) {
-	limits, err = nal.Limits(fmtp, "sprop-depack-buf-nalus", "sprop-depack-buf-bytes")
+	limits, err = nal.Limits(fmtp, "sprop-depack-buf-nalus")
 	// §7.1 wants both above 0 or neither. A depth alone means numbers too, unless
 	// the difference is given as 0.
 	numbered = limits.MaxDiff > 0 || limits.MaxDiff == reorder.Undeclared && limits.Depth > 0

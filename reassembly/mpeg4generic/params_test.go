@@ -51,7 +51,7 @@ func TestImpossibleParametersAreRefusedByName(t *testing.T) {
 		hbr + "auxiliaryDataSizeLength=99":               "auxiliaryDataSizeLength",
 		hbr + "constantDuration=99999999999":             "constantDuration",
 		hbr + "maxDisplacement=2880001":                  "maxDisplacement",
-		hbr + "de-interleaveBufferSize=67108865":         "de-interleaveBufferSize",
+		hbr + "de-interleaveBufferSize=16777217":         "de-interleaveBufferSize",
 		hbr + "config=11":                                "config",
 		hbr + "config=zz":                                "config",
 		hbr + "config=" + strings.Repeat("11", 16<<10+1): "config",

@@ -12,7 +12,7 @@ import (
 )
 
 // maxBufferSize is the most that de-interleaveBufferSize may ask for.
-const maxBufferSize = reorder.MaxIndexBytes
+const maxBufferSize = reorder.MaxBytes
 
 // holeGrace is how long a hole is waited for, beyond the two displacements
 // that a sender may take to fill it.

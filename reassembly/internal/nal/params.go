@@ -8,11 +8,10 @@ import (
 	"github.com/rxd/rxd/reorder"
 )
 
-// Limits reads the fmtp parameters that bound interleaving, given the names of
-// the two that differ between the codecs.
-func Limits(params reassembly.Params, depthName, bytesName string) (reorder.DONLimits, error) {
+// Limits reads the fmtp parameters that bound interleaving, given the name of
+// the one that differs between the codecs.
+func Limits(params reassembly.Params, depthName string) (reorder.DONLimits, error) {
 	depth, depthErr := params.Int(depthName, reorder.Undeclared, math.MaxInt16)
 	diff, diffErr := params.Int("sprop-max-don-diff", reorder.Undeclared, math.MaxInt16)
-	size, sizeErr := params.Int(bytesName, 0, math.MaxUint32)
-	return reorder.DONLimits{Depth: int(depth), MaxDiff: int(diff), Bytes: size}, cmp.Or(depthErr, diffErr, sizeErr)
+	return reorder.DONLimits{Depth: int(depth), MaxDiff: int(diff)}, cmp.Or(depthErr, diffErr)
 }

@@ -9,6 +9,7 @@ package nal
 
 import (
 	"errors"
+	"math"
 	"time"
 
 	"github.com/rxd/rxd/reassembly"
@@ -36,6 +37,9 @@ type Options struct {
 	Sets []string
 	// Limits apply to numbered units.
 	Limits reorder.DONLimits
+	// BufferParam names the fmtp parameter that states the buffer needed, which
+	// is a size and no trigger.
+	BufferParam string
 	// CountAll counts every unit toward the depth, rather than slices alone.
 	CountAll bool
 }
@@ -83,8 +87,8 @@ func New(config reassembly.Config, options Options) *Receiver {
 			format: &reassembly.Format{Kind: reassembly.Video, Codec: options.Codec, ClockRate: config.ClockRate},
 		},
 	}
-	if options.Limits.Bytes > reorder.MaxDONBytes {
-		r.Note("the sender asks for a de-interleaving buffer over the limit of 64 MiB: units may be lost if it needs that much")
+	if size, _ := config.Params.Int(options.BufferParam, 0, math.MaxInt64); size > reorder.MaxBytes {
+		r.Note("the sender asks for a de-interleaving buffer over the limit of 16 MiB: units may be lost if it needs that much")
 	}
 	for _, name := range options.Sets {
 		if !r.pictures.sets.hint(config.Params[name]) {

@@ -1,25 +1,39 @@
 package reorder
 
-// donMinArena keeps a nearly empty buffer from compacting at every unit.
-const donMinArena = 4 << 10
+import "time"
 
-type donEntry[T any] struct {
-	number int64
-	serial int64 // the place in transmission order
-	unit   DONUnit[T]
+// The ceilings on what a de-interleaver holds. At either, the units that decode
+// first leave early. Its memory can reach four times MaxBytes.
+const (
+	// MaxUnits is twice the greatest depth that H.264 can declare.
+	MaxUnits = 1 << 16
+	// MaxBytes is over a second of 100 Mbit/s.
+	MaxBytes = 16 << 20
+)
+
+// minArena keeps a nearly empty buffer from compacting at every unit.
+const minArena = 4 << 10
+
+// An entry is a unit that is held.
+type entry[T any] struct {
+	number  int64
+	serial  int64 // the place in transmission order
+	arrival time.Time
+	data    []byte
+	value   T
 }
 
-func (e *donEntry[T]) before(other *donEntry[T]) bool {
+func (e *entry[T]) before(other *entry[T]) bool {
 	return e.number < other.number || e.number == other.number && e.serial < other.serial
 }
 
-// A donBuffer owns the units held. Their data lies in one arena, so memory
+// A buffer owns the units held. Their data lies in one arena, so memory
 // follows the bytes held, whatever the mix of sizes.
-type donBuffer[T any] struct {
+type buffer[T any] struct {
 	// heap is a binary min-heap. container/heap would allocate for each unit.
-	heap []donEntry[T]
+	heap []entry[T]
 	// strays are set aside, in transmission order.
-	strays []donEntry[T]
+	strays []entry[T]
 	// bytes is the size of the data in heap and strays.
 	bytes        int64
 	arena, spare []byte
@@ -27,7 +41,7 @@ type donBuffer[T any] struct {
 
 // store returns a copy of data, whose entry must join heap or strays before the
 // next call.
-func (b *donBuffer[T]) store(data []byte) []byte {
+func (b *buffer[T]) store(data []byte) []byte {
 	b.bytes += int64(len(data))
 	if len(data) > cap(b.arena)-len(b.arena) {
 		b.compact()
@@ -35,7 +49,7 @@ func (b *donBuffer[T]) store(data []byte) []byte {
 	return b.place(data)
 }
 
-func (b *donBuffer[T]) place(data []byte) []byte {
+func (b *buffer[T]) place(data []byte) []byte {
 	start := len(b.arena)
 	b.arena = append(b.arena, data...)
 	return b.arena[start:len(b.arena):len(b.arena)]
@@ -43,31 +57,31 @@ func (b *donBuffer[T]) place(data []byte) []byte {
 
 // compact moves the live data to the spare arena. It leaves room in proportion
 // to the bytes and the entries that it visits, so its cost is amortised.
-func (b *donBuffer[T]) compact() {
+func (b *buffer[T]) compact() {
 	const perEntry = 16
 	need := int(b.bytes) + perEntry*(len(b.heap)+len(b.strays))
 	if size := max(cap(b.arena), need+need/2); cap(b.spare) < size {
-		b.spare = make([]byte, 0, max(cap(b.arena), 2*need+donMinArena))
+		b.spare = make([]byte, 0, max(cap(b.arena), 2*need+minArena))
 	}
 	b.arena, b.spare = b.spare[:0], b.arena
-	for _, entries := range [...][]donEntry[T]{b.heap, b.strays} {
+	for _, entries := range [...][]entry[T]{b.heap, b.strays} {
 		for i := range entries {
-			entries[i].unit.Data = b.place(entries[i].unit.Data)
+			entries[i].data = b.place(entries[i].data)
 		}
 	}
 }
 
-func (b *donBuffer[T]) push(entry donEntry[T]) {
-	b.heap = append(b.heap, entry)
+func (b *buffer[T]) push(added entry[T]) {
+	b.heap = append(b.heap, added)
 	i := len(b.heap) - 1
-	for ; i > 0 && entry.before(&b.heap[(i-1)/2]); i = (i - 1) / 2 {
+	for ; i > 0 && added.before(&b.heap[(i-1)/2]); i = (i - 1) / 2 {
 		b.heap[i] = b.heap[(i-1)/2]
 	}
-	b.heap[i] = entry
+	b.heap[i] = added
 }
 
 // pop removes the first unit. Its data is valid until the next store.
-func (b *donBuffer[T]) pop() donEntry[T] {
+func (b *buffer[T]) pop() entry[T] {
 	first, n := b.heap[0], len(b.heap)-1
 	i := 0
 	for child := 1; child < n; i, child = child, 2*child+1 {
@@ -79,8 +93,8 @@ func (b *donBuffer[T]) pop() donEntry[T] {
 		}
 		b.heap[i] = b.heap[child]
 	}
-	b.heap[i], b.heap[n] = b.heap[n], donEntry[T]{}
+	b.heap[i], b.heap[n] = b.heap[n], entry[T]{}
 	b.heap = b.heap[:n]
-	b.bytes -= int64(len(first.unit.Data))
+	b.bytes -= int64(len(first.data))
 	return first
 }
