@@ -85,6 +85,8 @@ func (f *files) checkFolder() error {
 		if err := os.MkdirAll(folder, 0o777); err != nil {
 			return unwritable(f.Path, err)
 		}
+	} else if _, err := os.Stat(folder); errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("cannot write to %s: its folder does not exist; create it, or correct the path", f.Path)
 	}
 	probe, err := os.CreateTemp(folder, ".rxd-")
 	switch {

@@ -38,7 +38,7 @@ func (a *Archive) enqueue(path string) {
 // runCommands runs the command on one file at a time, in order.
 func (a *Archive) runCommands(ctx context.Context) {
 	defer close(a.changed)
-	log := child.NewLog(a.Logger.Named("on_segment"))
+	log := child.NewLog(a.Logger.With(zap.String("program", "on_segment")))
 	for path := range a.synced {
 		process, err := child.Start(ctx, arguments(a.Command, path), nil, log)
 		if err == nil {

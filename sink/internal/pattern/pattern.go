@@ -80,13 +80,13 @@ func Parse(path, name, track string, segmented bool) (*Pattern, error) {
 	for level := range strings.SplitSeq(stem, "/") {
 		tokens, err := p.scan(level, fixed)
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", path, err)
+			return nil, err
 		}
 		p.levels = append(p.levels, tokens)
 	}
 	p.endName(tail, segmented)
 	if err := p.splitFolder(); err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, err
 	}
 	return p, nil
 }
