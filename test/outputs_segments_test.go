@@ -12,6 +12,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/rxd/rxd/internal/testenv"
 )
 
 func TestSegmentsByTheClockHoldEveryFrameOnce(t *testing.T) {
@@ -125,7 +127,7 @@ func TestRetentionBySizeWaitsForTheCommand(t *testing.T) {
 func TestFinishedSegmentsAreSynced(t *testing.T) {
 	t.Parallel()
 	if err := exec.Command("strace", "true").Run(); err != nil {
-		t.Skip("strace does not run here:", err)
+		testenv.Missing(t, "strace does not run here: "+err.Error())
 	}
 	camera, folder := newOutputsCamera(t), t.TempDir()
 	args := camera.recvArgs("-o", filepath.Join(folder, "{n}.h264"), "--segment-size", "1", "--idle-exit", "2s")

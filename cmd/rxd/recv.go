@@ -112,6 +112,5 @@ func (c *recvCommand) run(ctx context.Context) error {
 	case <-d.Done():
 	}
 	hide()
-	err = d.Stop()
-	return errors.Join(err, c.report.conclude(log, d.Stats()))
+	return c.report.stop(ctx, d, log)
 }

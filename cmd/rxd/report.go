@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -11,6 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/daemon"
 	"github.com/rxd/rxd/internal/logging"
 	"github.com/rxd/rxd/internal/plan"
 	"github.com/rxd/rxd/internal/stats"
@@ -73,6 +75,17 @@ func samePath(a, b string) bool {
 	a, errA = filepath.Abs(a)
 	b, errB = filepath.Abs(b)
 	return errA == nil && errB == nil && a == b
+}
+
+// stop stops the daemon and concludes. After a signal, an output that was
+// failing at that moment is logged, and does not change the exit status.
+func (f *reportFlags) stop(ctx context.Context, d *daemon.Daemon, log *zap.Logger) error {
+	err := d.Stop()
+	if err != nil && ctx.Err() != nil {
+		log.Error("an output did not end well", zap.Error(err))
+		err = nil
+	}
+	return errors.Join(err, f.conclude(log, d.Stats()))
 }
 
 // conclude logs a summary of each track, and writes the counters if asked to.

@@ -104,8 +104,7 @@ func (c *runCommand) run(ctx context.Context) error {
 		}
 	}
 	c.notify(systemd.SdNotifyStopping)
-	err = c.daemon.Stop()
-	return errors.Join(err, c.report.conclude(c.log, c.daemon.Stats()))
+	return c.report.stop(ctx, c.daemon, c.log)
 }
 
 // start fails if no stream at all can run.

@@ -26,6 +26,8 @@ type Format struct {
 	ClockRate int
 	// StaticTypes lists the payload types that RFC 3551 assigns to it.
 	StaticTypes []uint8
+	// Extension is that of its elementary stream, unless the parameters decide.
+	Extension string
 	// New makes a reassembler, or says which parameter is impossible.
 	New func(reassembly.Config, Options) (reassembly.Reassembler, error)
 	// Recognize, if set, reports whether the payloads of one source, in

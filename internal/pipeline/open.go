@@ -39,14 +39,11 @@ func Open(p *plan.Stream, env Env) (*Stream, error) {
 	if err != nil {
 		return nil, errors.Join(err, closeAll(context.Background(), outputs))
 	}
-	for i, ended := range endings {
-		// No other live output ends before it is closed.
-		if env.Offline || p.Outputs[i].Path == "-" || p.Outputs[i].Path == "/dev/stdout" {
-			go func() {
-				<-ended
-				s.signalDone()
-			}()
-		}
+	for _, ended := range endings {
+		go func() {
+			<-ended // at the latest by Close
+			s.signalDone()
+		}()
 	}
 	return s, nil
 }

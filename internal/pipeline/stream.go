@@ -23,6 +23,10 @@ import (
 	"github.com/rxd/rxd/sink"
 )
 
+// offlineTick is how often, on a capture's clock, the timers are looked at. Gaps
+// still end exactly, since each packet runs the jitter buffer's own.
+const offlineTick = 10 * time.Millisecond
+
 // Env is what a stream needs from its driver.
 type Env struct {
 	Logger *zap.Logger
@@ -53,8 +57,8 @@ type Stream struct {
 	finished  bool
 
 	// Offline only.
-	now, due time.Time
-	skew     time.Duration // added to the capture's clock, where that stepped back
+	now, caughtUp time.Time
+	skew          time.Duration // added to the capture's clock, where that stepped back
 }
 
 // New returns a stream that writes to the outputs, one for each of the plan's.
@@ -83,16 +87,10 @@ func New(p *plan.Stream, outputs []Output, env Env) (*Stream, error) {
 // Receive takes a datagram that came to the endpoint with the given index. It
 // does not keep data.
 func (s *Stream) Receive(endpoint int, from netip.AddrPort, data []byte, at time.Time) {
-	if !s.env.Offline {
-		s.dispatch(&s.endpoints[endpoint], from, data, at)
-		return
+	if s.env.Offline {
+		at = s.catchUp(at)
 	}
-	at = s.catchUp(at)
-	s.dispatch(&s.endpoints[endpoint], from, data, at)
-	s.due = s.deadline()
-}
-
-func (s *Stream) dispatch(e *endpoint, from netip.AddrPort, data []byte, at time.Time) {
+	e := &s.endpoints[endpoint]
 	first := e.tracks[0]
 	switch protocol := source.Classify(data); {
 	case !s.allows(from.Addr()):
@@ -129,9 +127,11 @@ func (s *Stream) catchUp(at time.Time) time.Time {
 		}
 		at = s.now
 	}
-	for clock.Due(s.due, at) {
-		s.now = clock.Latest(s.now, s.due)
-		s.due = s.Advance(s.now)
+	if at.Sub(s.caughtUp) >= offlineTick {
+		for due := s.deadline(); clock.Due(due, at); due = s.Advance(s.now) {
+			s.now = clock.Latest(s.now, due)
+		}
+		s.caughtUp = at
 	}
 	s.now = at
 	return at

@@ -14,12 +14,6 @@ import (
 	"github.com/rxd/rxd/reassembly"
 )
 
-// unsupportedStatic names the other static types of RFC 3551 §6, for messages.
-var unsupportedStatic = map[uint8]string{
-	3: "gsm", 4: "g723", 5: "dvi4", 6: "dvi4", 7: "lpc", 9: "g722", 10: "l16", 11: "l16", 12: "qcelp",
-	14: "mpa", 15: "g728", 16: "dvi4", 17: "dvi4", 18: "g729", 25: "celb", 26: "jpeg", 28: "nv", 31: "h261", 32: "mpv",
-}
-
 // codecOf goes by the rtpmap line, and only without one by the number.
 func codecOf(format sdp.Format) (codec.Format, bool) {
 	if format.Name != "" || format.Err != nil {
@@ -122,7 +116,8 @@ func (p *planner) noCodecError(media *sdp.Media) error {
 		return media.Position.Errorf("the section has only DTMF, comfort noise or retransmissions: list them in the section of their media")
 	}
 	format := media.Formats[first]
-	if name := cmp.Or(format.Name, unsupportedStatic[format.Type]); name != "" {
+	assigned, _ := codec.Assignment(format.Type)
+	if name := cmp.Or(format.Name, assigned); name != "" {
 		return format.Position.Errorf("%w", unsupportedError(name, ""))
 	}
 	return media.Position.Errorf(`payload type %d has no a=rtpmap line: add one, as in "a=rtpmap:%[1]d H264/90000", or name the format with %s`,

@@ -18,13 +18,6 @@ type Invocation struct {
 	Program, Capture string
 }
 
-// extensions holds those of the codecs' own file formats. For any other codec,
-// {ext} leaves the choice to the output.
-var extensions = map[string]string{
-	"h264": "h264", "h265": "h265", "h263": "h263", "h263-1998": "h263", "mp4v-es": "m4v", "vp8": "ivf",
-	"mp4a-latm": "aac", "opus": "opus", "pcmu": "wav", "pcma": "wav", "mp2t": "ts",
-}
-
 // Name is unique in a capture, and safe as a file name on any system.
 func (k Key) Name() string {
 	host := k.To.Addr().String()
@@ -77,7 +70,8 @@ func (in Invocation) commands(streams []*Stream) []string {
 				words = append(words, "--host", s.To.Addr().String())
 			}
 		}
-		words = append(words, "-o", s.Name()+"."+cmp.Or(extensions[s.Format.Name], "{ext}"))
+		format, _ := codec.Lookup(s.Format.Name)
+		words = append(words, "-o", s.Name()+"."+cmp.Or(format.Extension, "{ext}"))
 		for j, word := range words {
 			words[j] = shellQuote(word)
 		}

@@ -13,14 +13,6 @@ import (
 // weighed for one stream, on each side of its first packet.
 const maxWeighed = 32
 
-// otherStatic holds the common static types of RFC 3551 §6 that have no codec here.
-var otherStatic = map[uint8]sdp.Format{
-	3: {Name: "gsm", ClockRate: 8000}, 4: {Name: "g723", ClockRate: 8000}, 9: {Name: "g722", ClockRate: 8000},
-	10: {Name: "l16", ClockRate: 44100}, 11: {Name: "l16", ClockRate: 44100}, 13: {Name: "cn", ClockRate: 8000},
-	14: {Name: "mpa", ClockRate: 90000}, 15: {Name: "g728", ClockRate: 8000}, 18: {Name: "g729", ClockRate: 8000},
-	26: {Name: "jpeg", ClockRate: 90000}, 31: {Name: "h261", ClockRate: 90000}, 32: {Name: "mpv", ClockRate: 90000},
-}
-
 // A section is a media section that lists one of a stream's payload types.
 type section struct {
 	of     *description
@@ -93,12 +85,8 @@ func complete(format sdp.Format) sdp.Format {
 
 // staticFormat returns a format without a name for a dynamic type.
 func staticFormat(payloadType uint8) sdp.Format {
-	format := otherStatic[payloadType]
-	if known, ok := codec.Static(payloadType); ok {
-		format = sdp.Format{Name: known.Name, ClockRate: known.ClockRate}
-	}
-	format.Type = payloadType
-	return format
+	name, clockRate := codec.Assignment(payloadType)
+	return sdp.Format{Type: payloadType, Name: name, ClockRate: clockRate}
 }
 
 // sectionOf finds the section that describes a stream, or returns nil.

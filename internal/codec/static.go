@@ -1,0 +1,21 @@
+package codec
+
+// unsupported holds the static types of RFC 3551 §6 that are not in the table.
+var unsupported = map[uint8]struct {
+	name      string
+	clockRate int
+}{
+	3: {"gsm", 8000}, 4: {"g723", 8000}, 5: {"dvi4", 8000}, 6: {"dvi4", 16000}, 7: {"lpc", 8000}, 9: {"g722", 8000},
+	10: {"l16", 44100}, 11: {"l16", 44100}, 12: {"qcelp", 8000}, 13: {"cn", 8000}, 14: {"mpa", 90000}, 15: {"g728", 8000},
+	16: {"dvi4", 11025}, 17: {"dvi4", 22050}, 18: {"g729", 8000},
+	25: {"celb", 90000}, 26: {"jpeg", 90000}, 28: {"nv", 90000}, 31: {"h261", 90000}, 32: {"mpv", 90000},
+}
+
+// Assignment returns what a static payload type stands for, whether or not it
+// is supported. The name is empty for any other type.
+func Assignment(payloadType uint8) (name string, clockRate int) {
+	if format, ok := Static(payloadType); ok {
+		return format.Name, format.ClockRate
+	}
+	return unsupported[payloadType].name, unsupported[payloadType].clockRate
+}
