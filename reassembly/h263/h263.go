@@ -16,12 +16,13 @@ import (
 type Reassembler struct {
 	stream    *h263core.Stream
 	assembler *h263core.Assembler
+	seam      seam
 }
 
 // New returns a reassembler of H.263 video. It needs no fmtp parameter.
 func New(config reassembly.Config) (*Reassembler, error) {
 	stream := h263core.NewStream(config)
-	return &Reassembler{stream, h263core.NewAssembler(stream, reassembly.MaxFrameSize, config.Emit)}, nil
+	return &Reassembler{stream: stream, assembler: h263core.NewAssembler(stream, reassembly.MaxFrameSize, config.Emit)}, nil
 }
 
 // Push implements [reassembly.Reassembler].
@@ -31,6 +32,11 @@ func (r *Reassembler) Push(packet reassembly.Packet) error {
 		r.assembler.Skip(packet.Lost + 1)
 		return err
 	}
+	overwritten := isOverwritten(packet.Payload)
+	if overwritten {
+		r.stream.Quirks.Note("the sender overwrites its mode B headers with ones, as ffmpeg's -mb_info does; packets are joined by their content")
+	}
+	r.seam.join(&fragment, overwritten)
 	return r.assembler.Push(&packet, &fragment)
 }
 
@@ -41,7 +47,10 @@ func (r *Reassembler) Deadline() time.Time { return r.assembler.Deadline() }
 func (r *Reassembler) Advance(now time.Time) { r.assembler.Advance(now) }
 
 // Flush implements [reassembly.Reassembler].
-func (r *Reassembler) Flush() { r.assembler.Flush() }
+func (r *Reassembler) Flush() {
+	r.assembler.Flush()
+	r.seam = seam{}
+}
 
 // Format implements [reassembly.Reassembler].
 func (r *Reassembler) Format() *reassembly.Format { return r.stream.Format() }

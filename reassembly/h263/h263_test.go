@@ -60,6 +60,21 @@ func TestJoins(t *testing.T) {
 	}
 }
 
+func TestOverwrittenModeBHeaders(t *testing.T) {
+	const overwritten = "\xFF\xFF\xFF\xFF\xFF\xE0\x00\x00"
+	var payloads []sender.Payload
+	for _, data := range []string{
+		"\x03\x00\x00\x00" + picture + "ab", overwritten + "bcd", overwritten + "def", overwritten + "gh",
+		"\x90" + restOfB + "hi", overwritten + "ij", "\x80" + restOfB + "jk",
+	} {
+		payloads = append(payloads, sender.Payload{Data: []byte(data)})
+	}
+	r := harness.New(t, h263.New, 90000, "")
+	if frames := r.Play(payloads); len(frames) != 1 || string(frames[0].Data) != picture+"abcdefghiijjk" || len(r.Warnings) != 1 {
+		t.Errorf("frames %+v, warnings %q", frames, r.Warnings)
+	}
+}
+
 func TestEndlessPictureIsRefused(t *testing.T) {
 	r := harness.New(t, h263.New, 90000, "")
 	r.Push(sender.Payload{Data: []byte(modeA + picture)}, 0)

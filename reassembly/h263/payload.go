@@ -7,7 +7,7 @@ import (
 )
 
 // headerSizes is indexed by the F and P bits: mode A twice, B and C (RFC 2190 §5).
-var headerSizes = [4]int{4, 4, 8, 12}
+var headerSizes = [4]int{4, 4, modeBHeaderSize, 12}
 
 var errTruncated = errors.New("h263: the payload is shorter than its RFC 2190 header says")
 
@@ -16,6 +16,9 @@ var errTruncated = errors.New("h263: the payload is shorter than its RFC 2190 he
 func parsePayload(payload []byte) (h263core.Fragment, error) {
 	if len(payload) == 0 {
 		return h263core.Fragment{}, errTruncated
+	}
+	if isOverwritten(payload) {
+		return h263core.Fragment{Data: payload[modeBHeaderSize:]}, nil
 	}
 	size, skipFirst, skipLast := headerSizes[payload[0]>>6], int(payload[0]>>3&7), int(payload[0]&7)
 	if 8*(len(payload)-size) < skipFirst+skipLast {
