@@ -96,8 +96,12 @@ func (b *Buffer) Advance(now time.Time) {
 	for clock.Due(b.restartDeadline(), now) {
 		b.followRun()
 	}
+	opening := b.opening
 	for b.next <= b.highest && (b.ready() || now.Sub(b.gaps.current().opened) >= b.config.Wait) {
 		b.step()
+	}
+	if opening && !b.opening {
+		b.copies.shed() // on a clean path nothing will ever wait again
 	}
 }
 

@@ -44,6 +44,9 @@ func (p *pool) recycle(clone *Packet) {
 	}
 }
 
+// shed lets the spares go.
+func (p *pool) shed() { p.spare, p.spareSize = nil, 0 }
+
 // disown leaves a copy to the garbage collector.
 func (p *pool) disown(clone *Packet) { p.lent -= cap(clone.Payload) }
 

@@ -18,6 +18,8 @@ type container struct {
 	// waiting says, by track, that the next frame must be a keyframe.
 	waiting []bool
 	media   int64 // bytes of the frames taken
+	// shortcut leads to the target, if that is a pipe that has one.
+	shortcut *shortcut
 
 	receipts []receipt // in order, for the frames that are not known to be out
 	settled  int64     // how many bytes the queue has been told of
@@ -38,6 +40,9 @@ func newContainer(format string, target io.Writer, formats []*reassembly.Format,
 	var w io.Writer = &c.buffer
 	if file, ok := target.(io.WriterAt); ok {
 		w = patchable{&c.buffer, file}
+	}
+	if pipe, ok := target.(sequential); ok {
+		c.shortcut = newShortcut(pipe.file)
 	}
 	c.framer, err = framing.New(format, w, slices.Clone(formats))
 	return c, err

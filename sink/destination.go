@@ -56,7 +56,9 @@ func unlessReaderGone(fault error) error {
 }
 
 // sequential hides all but Write, so that no framer seeks in a pipe.
-type sequential struct{ io.Writer }
+type sequential struct{ file *os.File }
+
+func (s sequential) Write(p []byte) (int, error) { return s.file.Write(p) }
 
 // openDestination picks the kind of destination by what the path is. When ctx
 // ends, the destination interrupts whatever it can.

@@ -36,15 +36,16 @@ func sizeClass(size int) (class, capacity int) {
 	return 2 * power, 1 << power
 }
 
-func newEntry(track int, ssrc uint32, frame *reassembly.Frame) *entry {
-	class, capacity := sizeClass(len(frame.Data))
+// newEntry copies a frame, but for the first bytes that are out already.
+func newEntry(track int, ssrc uint32, frame *reassembly.Frame, sent int) *entry {
+	class, capacity := sizeClass(len(frame.Data) - sent)
 	e, ok := entries[class].Get().(*entry)
 	if !ok {
 		e = new(entry)
 		e.Data = make([]byte, 0, capacity)
 	}
-	data := e.Data[:len(frame.Data)]
-	copy(data, frame.Data)
+	data := e.Data[:len(frame.Data)-sent]
+	copy(data, frame.Data[sent:])
 	*e = entry{Frame: *frame, track: track, ssrc: ssrc}
 	e.Data = data
 	return e

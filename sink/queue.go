@@ -42,6 +42,10 @@ type queue struct {
 	// gates holds, by track, what becomes of frames until the next keyframe.
 	gates []Result
 
+	// shortcut, while the writer rests, takes frames of the codec as they are.
+	shortcut *shortcut
+	codec    reassembly.Codec
+
 	// refusal is what becomes of every frame, unless it is Queued. It lasts
 	// until retryAt or, if that is zero, until resume.
 	refusal Result
@@ -71,10 +75,13 @@ func newQueue(config Config, live bool) *queue {
 func (q *queue) push(track int, ssrc uint32, frame *reassembly.Frame) Result {
 	q.mu.Lock()
 	result := q.admit(track, frame)
-	warn := false
+	wake, warn := false, false
 	switch result {
 	case Queued:
-		q.append(newEntry(track, ssrc, frame))
+		if sent := q.tryShortcut(frame); sent == 0 || sent < len(frame.Data) {
+			q.append(newEntry(track, ssrc, frame, sent))
+			wake = q.asleep || q.fresh >= q.wakeAt
+		}
 	case Dropped:
 		q.dropped++
 		warn = q.overflowing && time.Since(q.warnedAt) > warnInterval
@@ -82,7 +89,6 @@ func (q *queue) push(track int, ssrc uint32, frame *reassembly.Frame) Result {
 			q.warnedAt = time.Now()
 		}
 	}
-	wake := result == Queued && (q.asleep || q.fresh >= q.wakeAt)
 	q.mu.Unlock()
 
 	if wake {
@@ -92,6 +98,25 @@ func (q *queue) push(track int, ssrc uint32, frame *reassembly.Frame) Result {
 		q.logger.Warn("the output is too slow: dropping frames up to a keyframe", zap.Int64("queue_limit_bytes", q.ceiling))
 	}
 	return result
+}
+
+// tryShortcut returns how much of the frame has gone out.
+func (q *queue) tryShortcut(frame *reassembly.Frame) (sent int) {
+	if q.shortcut == nil || q.head != nil || frame.Format.Codec != q.codec {
+		return 0
+	}
+	sent = q.shortcut.try(frame.Data)
+	if q.bytesWritten += int64(sent); sent > 0 && sent == len(frame.Data) {
+		q.written++
+	}
+	return sent
+}
+
+// offerShortcut holds until the writer next takes frames, or meets a fault.
+func (q *queue) offerShortcut(s *shortcut, codec reassembly.Codec) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.shortcut, q.codec = s, codec
 }
 
 func (q *queue) admit(track int, frame *reassembly.Frame) Result {
@@ -160,7 +185,7 @@ func (q *queue) take(now time.Time) (first *entry, closing bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	first, q.head, q.tail, q.fresh = q.head, nil, nil, 0
-	q.asleep, q.takenAt = first == nil, now
+	q.asleep, q.takenAt, q.shortcut = first == nil, now, nil
 	return first, q.closing
 }
 
@@ -189,7 +214,7 @@ func (q *queue) discard() {
 	for q.head != nil {
 		q.head = q.release(q.head)
 	}
-	q.tail, q.fresh, q.asleep = nil, 0, true
+	q.tail, q.fresh, q.asleep, q.shortcut = nil, 0, true, nil
 	q.loseAll()
 	q.room.Broadcast()
 }

@@ -158,6 +158,16 @@ func (r *recorder) flush(now time.Time) (next time.Time, err error) {
 	return cmp.Or(r.idleAt, next), err
 }
 
+// shortcut returns the way by which frames of the codec can go out without the
+// recorder, or nil if they need framing or the container is not ready for them.
+func (r *recorder) shortcut() (*shortcut, reassembly.Codec) {
+	c, format := r.current, r.formats[0]
+	if c == nil || len(r.formats) > 1 || c.waiting[0] || !framing.Verbatim(r.Format, format.Codec) {
+		return nil, ""
+	}
+	return c.shortcut, format.Codec
+}
+
 // finish ends every container.
 func (r *recorder) finish() error {
 	err := cmp.Or(r.endPrevious(), r.end(r.current))

@@ -92,7 +92,9 @@ func (w *writer) step(timer *time.Timer) (closed bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	if first != nil && !w.dest.traits().live {
+	if w.dest.traits().live {
+		w.queue.offerShortcut(w.recorder.shortcut())
+	} else if first != nil {
 		next = w.nextTick(now)
 	}
 	if !next.IsZero() {

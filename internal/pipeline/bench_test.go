@@ -11,14 +11,14 @@ import (
 	"github.com/rxd/rxd/reassembly/h264"
 )
 
-// fullPackets returns the H.264 clip at about 4 Mbit/s in packets of 1200 bytes.
+// fullPackets returns a group of H.264 pictures at about 4 Mbit/s in packets of 1200 bytes.
 func fullPackets() []sender.Payload {
-	payloads, _ := sender.H264(sender.Bulky(clipPictures, 16_700), sender.H264Options{Mode: 1})
+	payloads, _ := sender.H264(sender.Bulky(clipGroup, 16_700), sender.H264Options{Mode: 1})
 	return payloads
 }
 
 const (
-	bulkyTicks    = clipPictures * 3000
+	bulkyTicks    = clipGroup * 3000
 	packetSpacing = 2200 * time.Microsecond
 )
 
@@ -31,17 +31,19 @@ func BenchmarkJitterAndH264(b *testing.B) {
 	buffer := jitter.New(jitter.Config{Wait: 200 * ms, Release: func(p *jitter.Packet, lost int) {
 		err = reassembler.Push(reassembly.Packet{Payload: p.Payload, Timestamp: int64(p.Timestamp), Marker: p.Marker, Lost: lost, Arrival: p.Arrival})
 	}})
-	payloads, now, sent := fullPackets(), start, 0
+	payloads, next, rounds := fullPackets(), 0, 0
+	packet := jitter.Packet{Arrival: start}
 	b.ReportAllocs()
 	for b.Loop() {
-		payload := &payloads[sent%len(payloads)]
-		buffer.Push(jitter.Packet{
-			Payload: payload.Data, Sequence: uint16(sent), Marker: payload.Marker, Arrival: now,
-			Timestamp: uint32(payload.Timestamp) + uint32(sent/len(payloads))*bulkyTicks,
-		})
-		now, sent = now.Add(packetSpacing), sent+1
+		payload := &payloads[next]
+		packet.Payload, packet.Marker, packet.Timestamp = payload.Data, payload.Marker, uint32(payload.Timestamp+int64(rounds)*bulkyTicks)
+		buffer.Push(packet)
+		packet.Sequence++
+		if next++; next == len(payloads) {
+			next, rounds, packet.Arrival = 0, rounds+1, packet.Arrival.Add(clipGroup*time.Second/30)
+		}
 	}
-	if err != nil || frames < sent/len(payloads)*clipPictures {
+	if err != nil || frames < (rounds-1)*clipGroup {
 		b.Fatalf("%d frames; %v", frames, err)
 	}
 }

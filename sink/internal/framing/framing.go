@@ -52,22 +52,28 @@ func New(format string, w io.Writer, tracks []*reassembly.Format) (Framer, error
 		return nil, err
 	}
 	switch {
-	case format == ES:
-		return &single{open: func(f *reassembly.Format) Framer { return newElementary(w, f) }}, nil
-	case format == Raw:
-		return &single{open: func(*reassembly.Format) Framer { return bare{w: w} }}, nil
 	case format == MKV:
 		return newMatroska(w, tracks), nil
 	case len(tracks) > 1:
 		return newTransport(w, tracks), nil
 	default:
 		return &single{open: func(f *reassembly.Format) Framer {
-			if f.Codec == reassembly.MPEGTS {
+			switch {
+			case Verbatim(format, f.Codec):
 				return bare{w: w}
+			case format == ES:
+				return elementary[f.Codec](w, f)
+			default:
+				return newTransport(w, []*reassembly.Format{f})
 			}
-			return newTransport(w, []*reassembly.Format{f})
 		}}, nil
 	}
+}
+
+// Verbatim reports whether a framer of one track writes frames of the codec
+// just as they are.
+func Verbatim(format string, codec reassembly.Codec) bool {
+	return format == Raw || format == ES && elementary[codec] == nil || format == TS && codec == reassembly.MPEGTS
 }
 
 // An output is a writer that counts its bytes and may be able to patch them.

@@ -50,21 +50,16 @@ func (s *single) Close() error {
 	return s.framer.Close()
 }
 
-// newElementary returns the framer of a codec's own form.
-func newElementary(w io.Writer, f *reassembly.Format) Framer {
-	switch f.Codec {
-	case reassembly.AAC:
-		return &aacStream{bare: bare{w: w}}
-	case reassembly.Opus:
-		return &ogg{out: newOutput(w)}
-	case reassembly.PCMU, reassembly.PCMA:
-		return &wav{out: newOutput(w), format: f}
-	case reassembly.VP8:
-		return &ivf{out: newOutput(w), format: f}
-	default:
-		return bare{w: w}
-	}
+// elementary holds the framers of the codecs whose own form is not bare units.
+var elementary = map[reassembly.Codec]func(io.Writer, *reassembly.Format) Framer{
+	reassembly.AAC:  func(w io.Writer, _ *reassembly.Format) Framer { return &aacStream{bare: bare{w: w}} },
+	reassembly.Opus: func(w io.Writer, _ *reassembly.Format) Framer { return &ogg{out: newOutput(w)} },
+	reassembly.VP8:  func(w io.Writer, f *reassembly.Format) Framer { return &ivf{out: newOutput(w), format: f} },
+	reassembly.PCMU: newWAV,
+	reassembly.PCMA: newWAV,
 }
+
+func newWAV(w io.Writer, f *reassembly.Format) Framer { return &wav{out: newOutput(w), format: f} }
 
 // immediate is the Flush of a framer that holds nothing.
 type immediate struct{}

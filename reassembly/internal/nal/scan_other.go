@@ -1,0 +1,7 @@
+//go:build !amd64
+
+package nal
+
+import "bytes"
+
+func hasStartCode(data []byte) bool { return bytes.Contains(data, shortStartCode) }
