@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -17,6 +18,10 @@ const (
 	exitFailure = 1
 	exitUsage   = 2
 )
+
+// gcPercent keeps the heap close to what is in use. That costs little, since a
+// running stream allocates nothing, and it hands a burst's memory on for reuse.
+const gcPercent = 25
 
 // A usageError is a fault in a flag, a config or an SDP.
 type usageError struct{ error }
@@ -33,6 +38,10 @@ func execute() int {
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
+
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
 
 	root := newRootCommand()
 	parsed := false
