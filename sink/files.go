@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -22,7 +23,11 @@ import (
 )
 
 // maxTakenNames is how many names are tried in the search for a free one.
-const maxTakenNames = 100_000
+const maxTakenNames = 10_000
+
+// checkInterval is how often a file that is being written is checked for having
+// been deleted, since writes to it would go on succeeding.
+const checkInterval = time.Second
 
 // files is the destination that makes a regular file of each container.
 type files struct {
@@ -182,10 +187,15 @@ type lazyFile struct {
 	files  *files
 	values pattern.Values
 	file   *os.File
+
+	checkedAt time.Time
 }
 
 func (l *lazyFile) Write(p []byte) (n int, err error) {
 	if l.file != nil {
+		if err := l.check(); err != nil {
+			return 0, err
+		}
 		return l.file.Write(p)
 	}
 	f := l.files
@@ -202,6 +212,17 @@ func (l *lazyFile) Write(p []byte) (n int, err error) {
 		f.last, f.written = l.values, true
 	}
 	return n, err
+}
+
+func (l *lazyFile) check() error {
+	if time.Since(l.checkedAt) < checkInterval {
+		return nil
+	}
+	if deleted(l.file) {
+		return fmt.Errorf("%s was deleted while it was being written", l.file.Name())
+	}
+	l.checkedAt = time.Now()
+	return nil
 }
 
 func (l *lazyFile) WriteAt(p []byte, offset int64) (int, error) { return l.file.WriteAt(p, offset) }

@@ -1,11 +1,14 @@
 package sink
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 	"time"
+
+	"go.uber.org/zap"
 )
 
 func TestExistingFile(t *testing.T) {
@@ -182,4 +185,30 @@ func useAsStdout(t *testing.T, file *os.File) {
 	saved := os.Stdout
 	os.Stdout = file
 	t.Cleanup(func() { os.Stdout = saved })
+}
+
+func TestSearchForAFreeNameEnds(t *testing.T) {
+	folder := t.TempDir()
+	o := mustOpen(t, Config{Path: filepath.Join(folder, "{n}.h264")})
+	original := filepath.Join(folder, "original")
+	plant(t, original, "")
+	for n := 1; n <= maxTakenNames; n++ {
+		if err := os.Link(original, filepath.Join(folder, fmt.Sprintf("%08d.h264", n))); err != nil {
+			t.Skip(err)
+		}
+	}
+	send(t, o, "K", Queued)
+	wantError(t, closeWithin(o, time.Minute), "10000 names", "all taken")
+}
+
+func TestExtensionOfAnotherCodecGetsAWarning(t *testing.T) {
+	for name, want := range map[string]int{"a.wav": 1, "{time}.HEVC": 1, "a.264": 0, "a.h264": 0, "a.bin": 0, "a.es": 0, "a.{ext}": 0} {
+		logger, logs := watchLog()
+		o := mustOpen(t, Config{Path: filepath.Join(t.TempDir(), name), Logger: logger})
+		send(t, o, "K a K", Queued)
+		mustClose(t, o)
+		if got := logs.FilterField(zap.String("usual_extension", ".h264")).Len(); got != want {
+			t.Errorf("%s: %d warnings, want %d", name, got, want)
+		}
+	}
 }

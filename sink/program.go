@@ -12,8 +12,9 @@ import (
 	"github.com/rxd/rxd/sink/internal/child"
 )
 
-// restartPatience is how long a program has to end before its successor starts.
-const restartPatience = 5 * time.Second
+// restartPatience is how long a program has to end before its successor starts,
+// or if it was never fed.
+const restartPatience = 4 * time.Second
 
 // A program is the destination that feeds each container to a child process.
 type program struct {
@@ -105,4 +106,9 @@ func (p *program) reset(fault error) error {
 	return cmp.Or(p.stop(p.patience), unlessReaderGone(fault))
 }
 
-func (p *program) close() error { return p.stop(0) }
+func (p *program) close() error {
+	if !p.fed {
+		return p.stop(restartPatience)
+	}
+	return p.stop(0)
+}

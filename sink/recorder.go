@@ -29,6 +29,7 @@ type recorder struct {
 	formats []*reassembly.Format // the latest of each track
 	cutter  cutter
 
+	begun    bool
 	current  *container
 	handover handover
 	idleAt   time.Time // zero once the framers have been drained
@@ -51,6 +52,10 @@ func newRecorder(config Config, q *queue, dest destination) *recorder {
 
 // write takes one frame. An error is a fault of the destination.
 func (r *recorder) write(e *entry, now time.Time) error {
+	if !r.begun {
+		r.begun = true
+		r.checkExtension(e.Format)
+	}
 	r.formats[e.track], r.idleAt = e.Format, now.Add(idleTime)
 	r.cutter.observe(e)
 	if r.handover.claims(e) {
@@ -80,6 +85,15 @@ func (r *recorder) write(e *entry, now time.Time) error {
 		r.warnOnce("the format has changed: the stream starts again with a new header", nil)
 	}
 	return r.begin(e, now)
+}
+
+// checkExtension only warns: the codec may not be known until it comes, and a
+// live stream cannot be had again.
+func (r *recorder) checkExtension(format *reassembly.Format) {
+	if r.Format == framing.ES && framing.Misleads(r.Path, format) {
+		r.Logger.Warn("the path's extension names another codec, and rxd does not convert: rename the file",
+			zap.String("codec", string(format.Codec)), zap.String("usual_extension", framing.Extension(r.Format, format)))
+	}
 }
 
 // cutDue puts off a cut while another video track has yet to make the last one.

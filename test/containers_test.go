@@ -240,6 +240,31 @@ func TestContainersKeepTimeThroughFFmpegCopy(t *testing.T) {
 	}
 }
 
+func TestContainersKeepALongHole(t *testing.T) {
+	t.Parallel()
+	units := clip.H264()
+	for _, u := range clip.H264() {
+		u.PTS, u.At = u.PTS+30*90000, u.At+30*time.Second
+		units = append(units, u)
+	}
+	payloads, _ := sender.H264(units, sender.H264Options{Mode: 1})
+	datagrams := (&sender.Source{SSRC: 1, PayloadType: 96}).Packets(payloads)
+	capture := capturetest.File(t, capturetest.Pcap(capturetest.Flow(loopback(6000), loopback(5004), datagrams)))
+	dir := t.TempDir()
+	runRXD(t, "extract", capture, "--codec", "h264", "-o", filepath.Join(dir, "in.ts"), "-o", filepath.Join(dir, "in.mkv"))
+	for _, c := range []struct {
+		input, option string
+		kept          bool
+	}{{"in.mkv", "", true}, {"in.ts", "-copyts", true}, {"in.ts", "", false}} {
+		copied := filepath.Join(dir, "out.mp4")
+		ffmpeg(t, append(strings.Fields(c.option), "-i", filepath.Join(dir, c.input), "-c", "copy", copied)...)
+		times := containersProbe(t, copied, "v", "packet=pts_time")
+		if second := times[len(units)/2] - times[0]; (math.Abs(second-30) < 0.002) != c.kept {
+			t.Errorf("%+v: the second part starts at %v s", c, second)
+		}
+	}
+}
+
 func TestContainersHaveDurationAndSeek(t *testing.T) {
 	t.Parallel()
 	s, path := newContainersSession(t, "H264"), filepath.Join(t.TempDir(), "out.mkv")

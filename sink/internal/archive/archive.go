@@ -6,6 +6,7 @@ package archive
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -79,7 +80,10 @@ func (a *Archive) Create(v pattern.Values, flag int) (*os.File, error) {
 	defer a.mu.Unlock()
 	path := a.Pattern.Path(v)
 	if folder, _ := filepath.Split(path); folder != "" {
-		if err := os.MkdirAll(folder, 0o777); err != nil {
+		if err := os.MkdirAll(folder, 0o777); errors.Is(err, os.ErrExist) {
+			// Passed on, this would say that only the file's name is taken.
+			return nil, fmt.Errorf("%s leads to no folder: remove the link, or restore its target", folder)
+		} else if err != nil {
 			return nil, err
 		}
 	}

@@ -128,6 +128,36 @@ func TestStuckCommandHoldsBackFewFiles(t *testing.T) {
 	}
 }
 
+func TestFinishWaitsOnceTooManyFilesAreUnsynced(t *testing.T) {
+	if _, err := exec.LookPath("sh"); err != nil {
+		t.Skip(err)
+	}
+	earlierRun(t)
+	ctx, abort := context.WithCancel(t.Context())
+	a := open(ctx, Config{Command: []string{"sh", "-c", "sleep 600"}, Patient: true})
+	// One file is with the command, and one is held by the syncing that this stalls.
+	for n := range 2 + maxBacklog + maxUnsynced {
+		a.Finish(create(t, a, n, 1, 0))
+	}
+	time.AfterFunc(100*time.Millisecond, abort)
+	if a.Finish(create(t, a, 1000, 1, 0)); ctx.Err() == nil {
+		t.Error("one more file was taken without waiting")
+	}
+	mustClose(t, a)
+}
+
+func TestDanglingLinkIsNoTakenName(t *testing.T) {
+	earlierRun(t)
+	if err := os.Symlink("unmounted", "1"); err != nil {
+		t.Skip(err)
+	}
+	a := open(t.Context(), Config{})
+	if _, err := a.Create(pattern.Values{SSRC: 1, Ext: "ts"}, os.O_EXCL); err == nil || os.IsExist(err) {
+		t.Errorf("Create returned %v", err)
+	}
+	mustClose(t, a)
+}
+
 func TestArguments(t *testing.T) {
 	path, _ := filepath.Abs("-a b")
 	for _, c := range [][2][]string{

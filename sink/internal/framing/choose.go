@@ -3,6 +3,7 @@ package framing
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -12,13 +13,19 @@ import (
 
 // spellings lists the names of each format, which are also its file extensions.
 var spellings = map[string][]string{
-	ES: {
-		"es", "elementary", "annexb", "h264", "264", "avc", "h265", "265", "hevc", "m4v", "h263", "263",
-		"ivf", "aac", "adts", "loas", "latm", "opus", "ogg", "oga", "wav",
-	},
+	ES:  append([]string{"es", "elementary", "annexb"}, slices.Collect(maps.Keys(usualExtensions))...),
 	Raw: {"raw"},
 	MKV: {"mkv", "mka", "matroska", "webm"},
 	TS:  {"ts", "mpegts", "mpeg-ts", "m2t", "m2ts", "mts"},
+}
+
+// usualExtensions maps each extension that names an elementary stream to the
+// one that [Extension] gives for it.
+var usualExtensions = map[string]string{
+	"h264": ".h264", "264": ".h264", "avc": ".h264", "h265": ".h265", "265": ".h265", "hevc": ".h265",
+	"m4v": ".m4v", "h263": ".h263", "263": ".h263", "ivf": ".ivf",
+	"aac": ".aac", "adts": ".aac", "loas": ".loas", "latm": ".loas",
+	"opus": ".opus", "ogg": ".opus", "oga": ".opus", "wav": ".wav",
 }
 
 // foreignExtensions promise a container or a codec that is not written here.
@@ -57,7 +64,7 @@ func Choose(name, path string) (string, error) {
 		}
 		return "", unknownFormat(name)
 	}
-	extension := strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
+	extension := extensionOf(path)
 	if slices.Contains(foreignExtensions, extension) {
 		return "", fmt.Errorf("rxd does not write .%[1]s files: write .mkv or .ts, "+
 			"which ffmpeg converts (--format mkv -o - | ffmpeg -i - out.%[1]s)", extension)
@@ -66,6 +73,17 @@ func Choose(name, path string) (string, error) {
 		return format, nil
 	}
 	return ES, nil
+}
+
+func extensionOf(path string) string {
+	return strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
+}
+
+// Misleads reports whether a path's extension names an elementary stream other
+// than the one that [ES] makes of the format.
+func Misleads(path string, f *reassembly.Format) bool {
+	usual, named := usualExtensions[extensionOf(path)]
+	return named && usual != Extension(ES, f)
 }
 
 func spelledAs(word string) string {

@@ -66,12 +66,21 @@ func (m *matroska) pack(track int, f *reassembly.Frame) ([]byte, error) {
 	if hasNALUnits(f.Format.Codec) && !bytes.HasPrefix(f.Data, startCode) {
 		return nil, ErrUnfit
 	}
+	if f.Format.Codec == reassembly.H263 && endsSequence(f.Data) {
+		return nil, nil // decoders take every block for a picture
+	}
 	if f.Format != m.tracks[track].format {
 		if err := m.admit(track, f.Format); err != nil {
 			return nil, err
 		}
 	}
 	return f.Data, nil
+}
+
+// endsSequence reports whether an H.263 unit is an EOS or EOSBS code, which
+// have the group numbers 31 and 30.
+func endsSequence(unit []byte) bool {
+	return len(unit) >= 3 && unit[0] == 0 && unit[1] == 0 && unit[2] >= 0x80|30<<2
 }
 
 // admit makes the header fit a track's first or changed format.

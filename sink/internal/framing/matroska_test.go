@@ -183,3 +183,17 @@ func TestConfigurationRecords(t *testing.T) {
 		t.Errorf("got % x, want % x", got, want)
 	}
 }
+
+func TestMatroskaHasNoBlockForAnEndOfSequence(t *testing.T) {
+	h263 := &reassembly.Format{Kind: reassembly.Video, Codec: reassembly.H263, ClockRate: 90000, Width: 176, Height: 144}
+	picture, eos, eosbs := []byte{0, 0, 0x83, 2, 8}, []byte{0, 0, 0xFC}, []byte{0, 0, 0xF8, 0}
+	onFileAndPipe(t, func(t *testing.T, to destination) {
+		r := record(t, MKV, to, h263)
+		for i, data := range [][]byte{picture, eos, picture, eosbs} {
+			r.send(keyframe(0, h263, time.Duration(i)*time.Second, data))
+		}
+		if units := read(t, MKV, r.close()); len(units) != 2 || !bytes.Equal(units[1].data, picture) {
+			t.Errorf("the blocks are %v", units)
+		}
+	})
+}

@@ -27,7 +27,8 @@ type unit struct {
 // A container is what differs between the formats that keep time.
 type container interface {
 	// pack returns the bytes to store for a frame, valid until the next call,
-	// or ErrUnfit or ErrNewFile. It may run ahead of begin and write.
+	// or nil if none are needed, or ErrUnfit or ErrNewFile. It may run ahead of
+	// begin and write.
 	pack(track int, f *reassembly.Frame) ([]byte, error)
 	// wait returns for how long frames are worth holding before begin.
 	wait() time.Duration
@@ -70,7 +71,7 @@ func (t *timed) Write(track int, f *reassembly.Frame) error {
 		return ErrUnfit
 	}
 	data, err := t.container.pack(track, f)
-	if err != nil {
+	if err != nil || data == nil {
 		return err
 	}
 	u := unit{track: track, data: data, pts: pts, duration: ticks(f.Duration, f.Format), keyframe: f.Keyframe}
