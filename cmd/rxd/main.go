@@ -37,7 +37,6 @@ func execute() int {
 	// Ignoring the signal instead would pass that on to child processes.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
 
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(gcPercent)
@@ -47,6 +46,7 @@ func execute() int {
 	parsed := false
 	root.PersistentPreRun = func(*cobra.Command, []string) { parsed = true }
 	command, err := root.ExecuteContextC(ctx)
+	stop() // a stalled stderr must not keep a signal from ending the process
 	switch {
 	case err == nil:
 		return 0

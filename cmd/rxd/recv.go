@@ -10,10 +10,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/console"
 	"github.com/rxd/rxd/internal/daemon"
 	"github.com/rxd/rxd/internal/pipeline"
 	"github.com/rxd/rxd/internal/plan"
-	"github.com/rxd/rxd/internal/statusline"
 	"github.com/rxd/rxd/internal/web"
 )
 
@@ -62,7 +62,7 @@ func (c *recvCommand) plan() (*plan.Stream, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := (&config.Config{HTTP: c.http}).Check(); err != nil {
+	if err := (&config.Config{HTTP: c.http, Log: c.report.log}).Check(); err != nil {
 		return nil, usageError{err}
 	}
 	p, err := plan.New(settings, plan.Receive)
@@ -80,11 +80,9 @@ func (c *recvCommand) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	stderr := statusline.New(os.Stderr, c.report.log.Format != "json")
-	log, err := c.report.logger(stderr)
-	if err != nil {
-		return err
-	}
+	stderr := console.Open(os.Stderr, c.report.log)
+	defer stderr.Close()
+	log := stderr.Log
 	logPlan(log, p)
 	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
 		var stop context.CancelFunc
@@ -106,7 +104,7 @@ func (c *recvCommand) run(ctx context.Context) error {
 	}
 
 	log.Info(readyMessage)
-	hide := stderr.Show(d.Stats)
+	hide := stderr.ShowStatus(d.Stats)
 	select {
 	case <-ctx.Done():
 	case <-d.Done():

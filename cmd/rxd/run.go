@@ -13,6 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/console"
 	"github.com/rxd/rxd/internal/daemon"
 	"github.com/rxd/rxd/internal/logging"
 	"github.com/rxd/rxd/internal/pipeline"
@@ -79,40 +80,47 @@ func (c *runCommand) run(ctx context.Context) error {
 	if err := c.report.checkStats(c.path); err != nil {
 		return err
 	}
-	c.log, c.level = logging.New(os.Stderr, settings.Log)
+	stderr := console.Open(os.Stderr, settings.Log)
+	defer stderr.Close()
+	c.log, c.level = stderr.Log, stderr.Level
 	env := pipeline.Env{Logger: c.log, Existing: sink.NextFreeName}
 	if c.force {
 		env.Existing = sink.Overwrite
 	}
 	c.daemon = daemon.New(env)
-	defer func() { c.server.Close() }()
-	if err := c.start(settings, plans); err != nil {
-		return errors.Join(err, c.daemon.Stop())
-	}
 
-	c.log.Info(readyMessage, zap.Int("streams", len(plans)))
-	for running := true; running; {
-		c.notify(systemd.SdNotifyReady)
-		select {
-		case <-reloads:
-			c.notify(systemd.SdNotifyReloading + "\n" + systemd.SdNotifyMonotonicUsec())
-			c.reload()
-		case <-ctx.Done():
-			running = false
-		case <-c.daemon.Done():
-			running = false
+	// Starting and reloading may wait for disks, names and programs. A stop must not.
+	failed := make(chan error, 1)
+	go func() {
+		if err := c.start(settings, plans); err != nil {
+			failed <- err
+			return
 		}
+		c.log.Info(readyMessage, zap.Int("streams", len(plans)))
+		c.reloadOn(ctx, reloads)
+	}()
+	select {
+	case err := <-failed:
+		return errors.Join(err, c.daemon.Stop())
+	case <-ctx.Done():
+	case <-c.daemon.Done():
 	}
 	c.notify(systemd.SdNotifyStopping)
 	return c.report.stop(ctx, c.daemon, c.log)
 }
 
+func (c *runCommand) reloadOn(ctx context.Context, signals <-chan os.Signal) {
+	for ctx.Err() == nil {
+		c.notify(systemd.SdNotifyReady)
+		<-signals
+		c.notify(systemd.SdNotifyReloading + "\n" + systemd.SdNotifyMonotonicUsec())
+		c.reload()
+	}
+}
+
 // start fails if no stream at all can run.
 func (c *runCommand) start(settings *config.Config, plans []*plan.Stream) error {
-	for _, p := range plans {
-		logPlan(c.log, p)
-	}
-	failures := c.daemon.Apply(plans)
+	failures := c.apply(plans)
 	if len(failures) > 0 && len(failures) == len(plans) {
 		return errors.Join(failures...)
 	}
@@ -130,11 +138,15 @@ func (c *runCommand) reload() {
 		return
 	}
 	c.level.SetLevel(logging.Level(settings.Log))
+	c.logFailures(c.apply(plans))
+	c.log.Info("reloaded", zap.Int("streams", len(plans)))
+}
+
+func (c *runCommand) apply(plans []*plan.Stream) (failures []error) {
 	for _, p := range plans {
 		logPlan(c.log, p)
 	}
-	c.logFailures(c.daemon.Apply(plans))
-	c.log.Info("reloaded", zap.Int("streams", len(plans)))
+	return c.daemon.Apply(plans)
 }
 
 // serve moves the HTTP server to addr. On an error it stays where it was.

@@ -25,34 +25,29 @@ const (
 	smallBuffer = 1 << 20
 )
 
-// A Daemon is a set of running streams. Apply and Stop are for one goroutine;
-// Stats and Done may be called from any.
+// A Daemon is a set of running streams. Its methods may be called from any
+// goroutine, but only one Apply may run at a time.
 type Daemon struct {
-	env        pipeline.Env
-	loops      *udp.Loops
-	done       chan struct{}
-	signalDone func()
-	warnBuffer sync.Once
+	env         pipeline.Env
+	loops       *udp.Loops
+	descriptors *budget
+	done        chan struct{}
+	signalDone  func()
+	warnBuffer  sync.Once
 
-	mu    sync.Mutex // guards the slice, not its elements
-	slots []*slot
-}
-
-// A slot is a stream that runs, or is being retried.
-type slot struct {
-	plan    *plan.Stream
-	stop    chan struct{}
-	stopped chan struct{}
-
-	mu       sync.Mutex
-	receiver *receiver // nil while it cannot start
-	err      error     // of the last start, or of the stop
+	mu        sync.Mutex
+	receivers []*receiver
+	joining   []*receiver // started by an Apply that has not returned
+	stopped   bool
 }
 
 // New returns a daemon without streams.
 func New(env pipeline.Env) *Daemon {
 	done := make(chan struct{})
-	return &Daemon{env: env, loops: udp.NewLoops(), done: done, signalDone: sync.OnceFunc(func() { close(done) })}
+	return &Daemon{
+		env: env, loops: udp.NewLoops(), descriptors: &budget{limit: descriptorLimit()},
+		done: done, signalDone: sync.OnceFunc(func() { close(done) }),
+	}
 }
 
 // Done is closed when a stream has come to an end of its own accord.
@@ -61,77 +56,147 @@ func (d *Daemon) Done() <-chan struct{} { return d.done }
 // Apply makes the plans the running streams, and leaves unchanged ones alone.
 // It returns the error of each stream that could not start; those are retried.
 func (d *Daemon) Apply(plans []*plan.Stream) (failures []error) {
+	next, joining, leaving := d.replace(plans)
+	for _, r := range leaving {
+		if err := r.wait(); err != nil {
+			r.log.Error("the stream did not close cleanly", zap.Error(err))
+		}
+		r.log.Info("stream stopped")
+	}
+	for _, r := range joining {
+		if err := <-r.tried; err != nil && !errors.Is(err, errStopped) {
+			failures = append(failures, fmt.Errorf("stream %s: %w", r.plan.Name, err))
+		}
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if !d.stopped {
+		d.receivers, d.joining = next, nil
+	}
+	return failures
+}
+
+// replace hands the ports from the streams that leave to those that join. It
+// waits for no output, so a slow one holds up neither other streams nor Stop.
+func (d *Daemon) replace(plans []*plan.Stream) (next, joining, leaving []*receiver) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.stopped {
+		return nil, nil, nil
+	}
 	wanted := make(map[string]*plan.Stream, len(plans))
 	for _, p := range plans {
 		wanted[p.Name] = p
 	}
-	kept := map[string]*slot{}
-	var leaving []*slot
-	for _, s := range d.snapshot() {
-		if p := wanted[s.plan.Name]; p != nil && p.Equal(s.plan) {
-			kept[p.Name] = s
+	kept := map[string]*receiver{}
+	for _, r := range d.receivers {
+		if p := wanted[r.plan.Name]; p != nil && p.Equal(r.plan) {
+			kept[p.Name] = r
 		} else {
-			leaving = append(leaving, s)
+			r.stop()
+			leaving = append(leaving, r)
 		}
 	}
-	// Their ports and paths must be free before any successor starts.
-	if err := stopAll(leaving); err != nil {
-		d.env.Logger.Error("a stream did not close cleanly", zap.Error(err))
-	}
-	for _, s := range leaving {
-		d.env.Logger.Info("stream stopped", zap.String("stream", s.plan.Name))
-	}
-
-	slots := make([]*slot, len(plans))
-	for i, p := range plans {
-		if slots[i] = kept[p.Name]; slots[i] != nil {
-			continue
+	for _, p := range plans {
+		r := kept[p.Name]
+		if r == nil {
+			r = newReceiver(p, d.env, d.descriptors)
+			joining = append(joining, r)
+			go d.supervise(r, r.listen(), leaving)
 		}
-		slots[i] = &slot{plan: p, stop: make(chan struct{}), stopped: make(chan struct{})}
-		if err := d.start(slots[i]); err != nil {
-			failures = append(failures, fmt.Errorf("stream %s: %w", p.Name, err))
-		}
-		go d.supervise(slots[i])
+		next = append(next, r)
 	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.slots = slots
-	return failures
+	d.joining = joining
+	return next, joining, leaving
 }
 
 // Stop flushes and closes every stream. Their counters stay readable.
 func (d *Daemon) Stop() error {
 	defer d.loops.Close()
-	return stopAll(d.snapshot())
+	d.mu.Lock()
+	all := slices.Concat(d.receivers, d.joining)
+	d.stopped = true
+	d.mu.Unlock()
+	for _, r := range all {
+		r.stop()
+	}
+	var errs []error
+	for _, r := range all {
+		if err := r.wait(); err != nil {
+			errs = append(errs, fmt.Errorf("stream %s: %w", r.plan.Name, err))
+		}
+	}
+	return errors.Join(errs...)
 }
 
 // Stats returns the counters of every stream.
 func (d *Daemon) Stats() (report stats.Report) {
-	for _, s := range d.snapshot() {
-		if r, err := s.state(); r != nil {
-			report.Add(r.stats())
-		} else {
-			report.Streams = append(report.Streams, stats.Stream{Name: s.plan.Name, Error: err.Error(), Outputs: []stats.Output{}})
-		}
+	d.mu.Lock()
+	receivers := d.receivers
+	d.mu.Unlock()
+	for _, r := range receivers {
+		report.Add(r.stats())
 	}
 	return report
 }
 
-func (d *Daemon) snapshot() []*slot {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return slices.Clone(d.slots)
+// supervise takes a stream from its first listen, whose result is err, to its
+// end. While it waits for predecessors, its sockets keep what comes.
+func (d *Daemon) supervise(r *receiver, err error, leaving []*receiver) {
+	defer close(r.closed)
+	if err == nil {
+		for _, old := range leaving {
+			if succeeds(r.plan, old.plan) {
+				_ = old.wait() // Apply reports it
+			}
+		}
+		err = d.start(r)
+	}
+	r.tried <- err
+	if !d.retry(r, err) {
+		return
+	}
+	select {
+	case <-r.stopping:
+	case <-r.stream.Done():
+		d.signalDone()
+		<-r.stopping
+	}
+	r.closeErr = closeOutputs(r.stream)
 }
 
-func (d *Daemon) start(s *slot) error {
-	r, err := startReceiver(d.loops, s.plan, d.env)
-	s.set(r, err)
-	if err != nil {
+// succeeds reports whether a stream may need what another's outputs hold.
+func succeeds(next, old *plan.Stream) bool {
+	return next.Name == old.Name || slices.ContainsFunc(next.Outputs, func(a plan.Output) bool {
+		return slices.ContainsFunc(old.Outputs, func(b plan.Output) bool { return a.Path == b.Path && slices.Equal(a.Exec, b.Exec) })
+	})
+}
+
+// retry reports whether the stream has started, or else has been stopped first.
+func (d *Daemon) retry(r *receiver, err error) bool {
+	for pause := firstRetry; err != nil; pause = min(2*pause, lastRetry) {
+		select {
+		case <-r.stopping:
+			return false
+		case <-time.After(pause):
+		}
+		last := err
+		if err = r.listen(); err == nil {
+			err = d.start(r)
+		}
+		if err != nil && !errors.Is(err, errStopped) && err.Error() != last.Error() {
+			r.log.Error("the stream still cannot start", zap.Error(err))
+		}
+	}
+	return true
+}
+
+func (d *Daemon) start(r *receiver) error {
+	if err := r.open(d.loops); err != nil {
 		return err
 	}
-	log := d.env.Logger.With(zap.String("stream", s.plan.Name))
 	for _, track := range r.stats().Tracks {
-		log.Info("listening", zap.Int("track", track.Track), zap.String("codec", track.Codec), zap.String("on", track.Listen))
+		r.log.Info("listening", zap.Int("track", track.Track), zap.String("codec", track.Codec), zap.String("on", track.Listen))
 	}
 	if granted := r.sockets[0].BufferSize(); granted < smallBuffer {
 		d.warnBuffer.Do(func() {
@@ -140,54 +205,4 @@ func (d *Daemon) start(s *slot) error {
 		})
 	}
 	return nil
-}
-
-// supervise retries the stream until it starts, and stops it when told to.
-func (d *Daemon) supervise(s *slot) {
-	defer close(s.stopped)
-	r, err := s.state()
-	for pause := firstRetry; r == nil; pause = min(2*pause, lastRetry) {
-		select {
-		case <-s.stop:
-			return
-		case <-time.After(pause):
-		}
-		if again := d.start(s); again != nil && again.Error() != err.Error() {
-			d.env.Logger.Error("stream still cannot start", zap.String("stream", s.plan.Name), zap.Error(again))
-		}
-		r, err = s.state()
-	}
-	select {
-	case <-s.stop:
-	case <-r.stream.Done():
-		d.signalDone()
-		<-s.stop
-	}
-	s.set(r, r.stop())
-}
-
-func stopAll(slots []*slot) error {
-	for _, s := range slots {
-		close(s.stop)
-	}
-	var errs []error
-	for _, s := range slots {
-		<-s.stopped
-		if r, err := s.state(); r != nil && err != nil {
-			errs = append(errs, fmt.Errorf("stream %s: %w", s.plan.Name, err))
-		}
-	}
-	return errors.Join(errs...)
-}
-
-func (s *slot) state() (*receiver, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.receiver, s.err
-}
-
-func (s *slot) set(r *receiver, err error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.receiver, s.err = r, err
 }

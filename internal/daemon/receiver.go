@@ -2,9 +2,13 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
+	"sync"
 	"time"
+
+	"go.uber.org/zap"
 
 	"github.com/rxd/rxd/internal/pipeline"
 	"github.com/rxd/rxd/internal/plan"
@@ -15,33 +19,67 @@ import (
 // closeTimeout is how long outputs get to finish. It keeps a shutdown within 5 s.
 const closeTimeout = 4 * time.Second
 
-// A receiver is one stream's pipeline, fed by its sockets.
+var errStopped = errors.New("it was stopped before it could start")
+
+// A receiver is one stream's pipeline, fed by its sockets. It listens first and
+// opens its outputs second, so that a port in use starts no program, and ends
+// no reader's input.
 type receiver struct {
-	stream  *pipeline.Stream
-	sockets []*udp.Socket // by endpoint
-	group   *udp.Group
+	plan        *plan.Stream
+	env         pipeline.Env
+	log         *zap.Logger
+	descriptors *budget
+
+	tried    chan error    // has the result of the first start
+	stopping chan struct{} // closed by stop
+	closed   chan struct{} // closed once closeErr is set
+	closeErr error
+
+	// mu is never held while waiting for an output.
+	mu        sync.Mutex
+	sockets   []*udp.Socket // by endpoint
+	share     int           // of the descriptors; 0 unless it listens
+	stream    *pipeline.Stream
+	group     *udp.Group // nil until it runs
+	err       error      // why it does not
+	stoppedAt time.Time
 }
 
-func startReceiver(loops *udp.Loops, p *plan.Stream, env pipeline.Env) (r *receiver, err error) {
-	r = &receiver{}
-	env.Send = func(endpoint int, data []byte, to netip.AddrPort) error { return r.sockets[endpoint].Send(data, to) }
-	if r.stream, err = pipeline.Open(p, env); err != nil {
-		return nil, err
+func newReceiver(p *plan.Stream, env pipeline.Env, descriptors *budget) *receiver {
+	r := &receiver{
+		plan: p, env: env, log: env.Logger.With(zap.String("stream", p.Name)), descriptors: descriptors,
+		tried: make(chan error, 1), stopping: make(chan struct{}), closed: make(chan struct{}), err: errStopped,
 	}
-	if err = r.listen(p); err == nil {
-		r.group, err = loops.Add(r.sockets, r.stream, !r.stream.Urgent())
+	r.env.Send = func(endpoint int, data []byte, to netip.AddrPort) error { return r.sockets[endpoint].Send(data, to) }
+	return r
+}
+
+// listen opens all of the sockets, or none.
+func (r *receiver) listen() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.stoppedAt.IsZero() {
+		return errStopped
 	}
+	r.sockets = nil
+	if err := r.bind(); err != nil {
+		return r.fail(err)
+	}
+	return nil
+}
+
+func (r *receiver) bind() error {
+	bare, err := pipeline.New(r.plan, nil, pipeline.Env{Logger: zap.NewNop()}) // without outputs, to learn the endpoints
 	if err != nil {
-		_ = r.close() // nothing has been written, so the first error is the one to tell
-		return nil, err
+		return err
 	}
-	return r, nil
-}
-
-func (r *receiver) listen(p *plan.Stream) error {
-	for _, endpoint := range r.stream.Endpoints() {
+	endpoints := bare.Endpoints()
+	if r.share, err = r.descriptors.take(len(endpoints), r.plan.Outputs); err != nil {
+		return err
+	}
+	for _, endpoint := range endpoints {
 		socket, err := udp.Listen(udp.Options{
-			Addr: endpoint.Addr, Interface: p.Interface, Senders: endpoint.Senders, Blocked: endpoint.Blocked,
+			Addr: endpoint.Addr, Interface: r.plan.Interface, Senders: endpoint.Senders, Blocked: endpoint.Blocked,
 		})
 		if err != nil && endpoint.RTCP {
 			return fmt.Errorf("for RTCP: %w", err)
@@ -53,7 +91,53 @@ func (r *receiver) listen(p *plan.Stream) error {
 	return nil
 }
 
+func (r *receiver) unbind() {
+	for _, socket := range r.sockets {
+		_ = socket.Close() // it has nothing left to send, and may be closed already
+	}
+	r.descriptors.give(r.share)
+	r.share = 0
+}
+
+func (r *receiver) fail(err error) error {
+	r.unbind()
+	r.err = err
+	return err
+}
+
+// open opens the outputs and starts to read the sockets, or else closes them.
+func (r *receiver) open(loops *udp.Loops) error {
+	select {
+	case <-r.stopping:
+		return errStopped
+	default:
+	}
+	stream, err := pipeline.Open(r.plan, r.env)
+
+	r.mu.Lock()
+	if err == nil && !r.stoppedAt.IsZero() {
+		err = errStopped
+	} else if err == nil {
+		r.stream = stream
+		r.group, err = loops.Add(r.sockets, stream, !stream.Urgent())
+	}
+	if err != nil {
+		err = r.fail(err)
+	}
+	r.mu.Unlock()
+
+	if err != nil && stream != nil {
+		_ = closeOutputs(stream) // nothing has been written, so the first error is the one to tell
+	}
+	return err
+}
+
 func (r *receiver) stats() (report stats.Report) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.group == nil {
+		return stats.Report{Streams: []stats.Stream{{Name: r.plan.Name, Error: r.err.Error(), Outputs: []stats.Output{}}}}
+	}
 	r.group.Do(func() {
 		for i, socket := range r.sockets {
 			r.stream.KernelDropped(i, socket.Dropped())
@@ -63,21 +147,41 @@ func (r *receiver) stats() (report stats.Report) {
 	return report
 }
 
-// stop writes out all that has come. Stats may be asked for meanwhile.
-func (r *receiver) stop() error {
-	r.group.Remove()
-	r.group.Do(func() {
+// stop hands all that has come to the outputs, and frees the ports.
+func (r *receiver) stop() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.stoppedAt.IsZero() {
+		return
+	}
+	if r.group != nil {
+		r.group.Remove()
 		r.stream.Advance(time.Now())
 		r.stream.Finish()
-	})
-	return r.close()
+	}
+	r.unbind()
+	r.stoppedAt = time.Now()
+	close(r.stopping)
 }
 
-func (r *receiver) close() error {
-	for _, socket := range r.sockets {
-		_ = socket.Close() // it has nothing left to send
+// wait, after stop, returns when the outputs are closed.
+func (r *receiver) wait() error {
+	var stuck <-chan time.Time
+	r.mu.Lock()
+	if r.group == nil { // opening a path on a dead disk cannot be interrupted
+		stuck = time.After(closeTimeout - time.Since(r.stoppedAt))
 	}
+	r.mu.Unlock()
+	select {
+	case <-r.closed:
+		return r.closeErr
+	case <-stuck:
+		return nil
+	}
+}
+
+func closeOutputs(stream *pipeline.Stream) error {
 	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
 	defer cancel()
-	return r.stream.Close(ctx)
+	return stream.Close(ctx)
 }

@@ -42,8 +42,13 @@ func Serve(addr string, snapshot func() stats.Report, log *zap.Logger) (*Server,
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve HTTP: %w", err)
 	}
+	log.Info("serving status", zap.String("url", "http://"+listener.Addr().String()+"/"))
+	return serve(listener, snapshot, log), nil
+}
+
+func serve(listener net.Listener, snapshot func() stats.Report, log *zap.Logger) *Server {
 	server := &http.Server{
-		Handler:        Handler(snapshot),
+		Handler:        routes(snapshot),
 		ReadTimeout:    readTimeout,
 		WriteTimeout:   writeTimeout,
 		IdleTimeout:    idleTimeout,
@@ -55,8 +60,7 @@ func Serve(addr string, snapshot func() stats.Report, log *zap.Logger) (*Server,
 			log.Error("the HTTP server has stopped", zap.Error(err))
 		}
 	}()
-	log.Info("serving status", zap.String("url", "http://"+listener.Addr().String()+"/"))
-	return &Server{server}, nil
+	return &Server{server}
 }
 
 // Close stops the server, which may be nil.
@@ -66,8 +70,7 @@ func (s *Server) Close() {
 	}
 }
 
-// Handler returns the routes.
-func Handler(snapshot func() stats.Report) http.Handler {
+func routes(snapshot func() stats.Report) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(newCollector(snapshot), collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))

@@ -1,4 +1,4 @@
-package statusline
+package console
 
 import (
 	"testing"

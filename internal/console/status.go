@@ -1,5 +1,4 @@
-// Package statusline keeps one live line at the foot of a terminal's log.
-package statusline
+package console
 
 import (
 	"cmp"
@@ -15,40 +14,12 @@ import (
 	"github.com/rxd/rxd/internal/stats"
 )
 
-const (
-	refreshInterval = 500 * time.Millisecond
-	eraseLine       = "\r\x1b[K"
-)
+const refreshInterval = 500 * time.Millisecond
 
-// A Line is a terminal. What is written to it appears above the status.
-type Line struct {
-	terminal *os.File
-	enabled  bool
-
-	mu     sync.Mutex
-	status string
-}
-
-// New returns a line on the file. It shows no status unless one is wanted and
-// the file is a terminal.
-func New(file *os.File, wanted bool) *Line {
-	return &Line{terminal: file, enabled: wanted && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"}
-}
-
-// Write writes whole lines.
-func (l *Line) Write(lines []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.status == "" {
-		return l.terminal.Write(lines)
-	}
-	_, err := fmt.Fprintf(l.terminal, "%s%s%s", eraseLine, lines, l.status)
-	return len(lines), err
-}
-
-// Show keeps the status fresh until hide is called.
-func (l *Line) Show(snapshot func() stats.Report) (hide func()) {
-	if !l.enabled {
+// ShowStatus keeps a status line fresh until hide is called, if the log is text
+// on a terminal.
+func (c *Console) ShowStatus(snapshot func() stats.Report) (hide func()) {
+	if c.json || !term.IsTerminal(int(c.file.Fd())) || os.Getenv("TERM") == "dumb" {
 		return func() {}
 	}
 	stop := make(chan struct{})
@@ -59,11 +30,11 @@ func (l *Line) Show(snapshot func() stats.Report) (hide func()) {
 		for before, since := snapshot(), time.Now(); ; {
 			select {
 			case <-stop:
-				l.set("")
+				c.setStatus("")
 				return
 			case now := <-ticker.C:
 				report := snapshot()
-				l.set(describe(before, report, now.Sub(since)))
+				c.setStatus(describe(before, report, now.Sub(since)))
 				before, since = report, now
 			}
 		}
@@ -74,15 +45,12 @@ func (l *Line) Show(snapshot func() stats.Report) (hide func()) {
 	}
 }
 
-func (l *Line) set(status string) {
+func (c *Console) setStatus(status string) {
 	// A line that wraps cannot be erased.
-	if width, _, err := term.GetSize(int(l.terminal.Fd())); err == nil && width > 0 {
+	if width, _, err := term.GetSize(int(c.file.Fd())); err == nil && width > 0 {
 		status = status[:min(len(status), width-1)]
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.status = status
-	fmt.Fprint(l.terminal, eraseLine, status)
+	c.update(func() { c.status = status })
 }
 
 // describe returns ASCII that is all our own.

@@ -1,0 +1,5 @@
+package daemon
+
+import "math"
+
+func descriptorLimit() int { return math.MaxInt32 }
