@@ -50,6 +50,7 @@ RTSP messages, from static payload types, or from the payloads.`,
 	parsed(flags, &c.options.Host, parseHost, "host", "take only packets sent to this `ADDRESS`")
 	c.stream.add(flags)
 	c.report.add(flags)
+	flags.Bool("no-rtcp", false, "has no effect: extract sends nothing")
 	return command
 }
 

@@ -75,7 +75,7 @@ func printSurvey(result *probe.Result, invocation probe.Invocation, asJSON bool)
 	if asJSON {
 		return result.WriteJSON(os.Stdout, invocation)
 	}
-	text := "No RTP stream in " + result.Summary() + "\n"
+	text := "No RTP stream: the capture holds " + result.Summary() + "\n"
 	if len(result.Streams) > 0 {
 		text = result.Summary() + "\n\n" + result.Table(invocation, math.MaxInt)
 	}

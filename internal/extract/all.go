@@ -86,5 +86,8 @@ func (c *chooser) planOneOfAll(stream *probe.Stream, session *sdp.Session) (*pla
 	if obstacle := stream.Obstacle(); obstacle != "" && settings.Codec == "" {
 		return nil, refusef("%s", obstacle)
 	}
-	return planStream(settings, stream, session)
+	if session == nil || !agrees(settings, stream) {
+		return planBare(settings, stream)
+	}
+	return newPlan(settings, &sdp.Session{Name: session.Name, Media: []sdp.Media{addressed(session.Media[0], stream)}})
 }

@@ -1,12 +1,12 @@
 package extract
 
 import (
-	"cmp"
 	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/rxd/rxd/internal/codec"
@@ -43,23 +43,33 @@ func newChooser(options Options) (*chooser, error) {
 		}
 	}
 
-	trial := c.settings
-	if trial.SDP != "" {
+	if path := c.settings.SDP; path != "" {
 		var err error
-		if c.session, err = sdp.Load(trial.SDP); err != nil {
+		if c.session, err = sdp.Load(path); err != nil {
 			return nil, SettingsError{err}
 		}
-	} else if trial.Codec == "" {
+	}
+	_, err := newPlan(c.trial(), c.session)
+	return c, err
+}
+
+// trial returns the settings without those that only the capture can judge.
+func (c *chooser) trial() config.Stream {
+	trial := c.settings
+	trial.Outputs = slices.Clone(trial.Outputs)
+	if c.session == nil && trial.Codec == "" {
 		trial.FMTP, trial.ClockRate = "", 0 // they may correct an SDP in the capture
 	}
-	if c.session != nil && (c.all || c.selects()) { // the outputs need not hold every track
-		trial.Outputs = slices.Clone(trial.Outputs)
-		for i := range trial.Outputs {
-			trial.Outputs[i].Path = fmt.Sprintf("%d-{track}", i)
+	for i := range trial.Outputs {
+		output := &trial.Outputs[i]
+		if number, err := strconv.Atoi(output.Track); c.session == nil && err == nil && number > 0 {
+			output.Track = "0"
+		}
+		if c.session != nil && (c.all || c.selects()) { // the outputs need not hold every track
+			output.Path = fmt.Sprintf("%d-{track}", i)
 		}
 	}
-	_, err := newPlan(trial, c.session)
-	return c, err
+	return trial
 }
 
 func isFolder(path string) bool {
@@ -68,15 +78,6 @@ func isFolder(path string) bool {
 	}
 	info, err := os.Stat(path)
 	return os.IsPathSeparator(path[len(path)-1]) || err == nil && info.IsDir()
-}
-
-// newPlan takes a nil session for none.
-func newPlan(settings config.Stream, session *sdp.Session) (*plan.Stream, error) {
-	planned, err := plan.FromSession(settings, session, plan.Inspect)
-	if err != nil {
-		return nil, SettingsError{err}
-	}
-	return planned, nil
 }
 
 // selects reports whether any flag picks streams by address or SSRC.
@@ -117,37 +118,50 @@ func (c *chooser) choose(found finding) (choice, error) {
 	case c.session != nil:
 		return c.chooseBySDP(streams, found)
 	}
-	stream, err := c.chooseOne(streams)
-	if err != nil {
-		return choice{}, err
-	}
-	settings := c.settings
-	settings.Name = cmp.Or(settings.Name, stream.Name())
-	planned, err := planStream(settings, stream, stream.Session)
+	planned, err := c.planUnaided(c.meant(streams))
 	return choice{jobs: []*job{{plan: planned}}}, err
 }
 
-// chooseOne picks the stream that is meant when there is no SDP.
-func (c *chooser) chooseOne(streams []*probe.Stream) (*probe.Stream, error) {
+// meant narrows the streams down to those that may be meant when there is no SDP.
+func (c *chooser) meant(streams []*probe.Stream) []*probe.Stream {
 	streams = where(prefer(streams, isMedia), c.ofWantedKind)
 	if c.settings.Codec != "" {
 		streams = prefer(streams, func(s *probe.Stream) bool { return s.Format.Name == "" || isCodec(c.settings.Codec, s) })
-	}
-	if len(streams) == 0 {
-		return nil, refusef("no stream is of the kind that --track names")
 	}
 	// One port may have several senders in turn, which the pipeline follows.
 	if c.port != 0 && len(destinations(streams)) == 1 {
 		streams = prefer(streams, (*probe.Stream).Supported)
 		streams = slices.CompactFunc(streams, func(a, b *probe.Stream) bool { return a.Format.Name == b.Format.Name })
 	}
+	return streams
+}
+
+// planUnaided plans for a lone stream, or for the tracks of one session in the
+// capture, and refuses anything else.
+func (c *chooser) planUnaided(streams []*probe.Stream) (*plan.Stream, error) {
+	if len(streams) == 0 {
+		return nil, refusef("no stream matches --track")
+	}
+	first, settings := streams[0], c.settings
+	settings.Name = first.Name()
 	if len(streams) > 1 {
-		return nil, refusef("there are %d streams: choose one with --ssrc or --port, or write all with -o FOLDER/", len(streams))
+		several := fmt.Sprintf("there are %d streams: choose one with --ssrc or --port, or write all with -o FOLDER/", len(streams))
+		if settings.Codec != "" || !oneSession(streams) {
+			return nil, refusef("%s", several)
+		}
+		planned, err := planSession(settings, streams)
+		if err != nil {
+			return nil, refusef("%s\n%s", several, err.Error())
+		}
+		return planned, nil
 	}
-	if obstacle := streams[0].Obstacle(); obstacle != "" && c.settings.Codec == "" {
+	switch obstacle := first.Obstacle(); {
+	case obstacle != "" && settings.Codec == "":
 		return nil, refusef("%s", obstacle)
+	case first.Session != nil && agrees(settings, first):
+		return planSession(settings, streams)
 	}
-	return streams[0], nil
+	return planBare(settings, first)
 }
 
 func isMedia(s *probe.Stream) bool { return s.Format.Primary() }
@@ -157,7 +171,7 @@ func isCodec(name string, s *probe.Stream) bool {
 	return ok && named.Name == s.Format.Name
 }
 
-// ofWantedKind applies --track video or audio to a stream. Its kind goes by its
+// ofWantedKind applies --track to a stream. Without an SDP its kind goes by its
 // clock, which is 90 kHz for all video (RFC 3551 §5).
 func (c *chooser) ofWantedKind(s *probe.Stream) bool {
 	kind := "audio"
@@ -169,42 +183,7 @@ func (c *chooser) ofWantedKind(s *probe.Stream) bool {
 	case s.Format.ClockRate == 90000:
 		kind = "video"
 	}
-	return c.wantsTrack(0, kind)
-}
-
-// planStream plans for one stream, which the session, if any, describes.
-func planStream(settings config.Stream, stream *probe.Stream, session *sdp.Session) (*plan.Stream, error) {
-	if session != nil && (settings.Codec == "" || isCodec(settings.Codec, stream)) {
-		described := *session
-		described.Media = []sdp.Media{addressed(session.Media[0], stream)}
-		return newPlan(settings, &described)
-	}
-	// A static type is left to the pipeline, so that it follows a change.
-	if stream.Evidence != probe.FromStaticType || settings.FMTP != "" || settings.ClockRate != 0 {
-		settings.Codec = cmp.Or(settings.Codec, stream.Format.Name)
-	}
-	settings.SDP = ""
-	planned, err := newPlan(settings, nil)
-	if err != nil {
-		return nil, err
-	}
-	track := &planned.Tracks[0]
-	track.Addr, track.RTCP.Port = stream.To, max(stream.To.Port(), stream.To.Port()+1)
-	return planned, nil
-}
-
-// addressed returns a media section as it would be had it been written for
-// the stream: with its address, and its payload type first.
-func addressed(media sdp.Media, stream *probe.Stream) sdp.Media {
-	if media.Port != stream.To.Port() {
-		media.RTCP.Port = 0
-	}
-	media.Addr, media.Port = stream.To.Addr(), stream.To.Port()
-	media.Senders, media.Blocked = nil, nil
-	used := typeIn(&media, stream)
-	isUsed := func(f sdp.Format) bool { return f.Type == used }
-	media.Formats = append(where(media.Formats, isUsed), slices.DeleteFunc(slices.Clone(media.Formats), isUsed)...)
-	return media
+	return c.wantsTrack(s.Section, kind)
 }
 
 func destinations(streams []*probe.Stream) map[netip.AddrPort]bool {

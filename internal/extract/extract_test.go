@@ -21,6 +21,7 @@ import (
 	"github.com/rxd/rxd/internal/clip"
 	"github.com/rxd/rxd/internal/config"
 	"github.com/rxd/rxd/internal/plan"
+	"github.com/rxd/rxd/internal/sender"
 	"github.com/rxd/rxd/internal/stats"
 )
 
@@ -102,9 +103,11 @@ func speech(from, to string, ssrc uint32) []ct.Packet { return ct.Speech(from, t
 // spoken is what is written of speech.
 func spoken(ssrc byte) string { return string(bytes.Repeat([]byte{ssrc}, 1600)) }
 
-func video() string {
+func video() string { return joined(clip.H264()) }
+
+func joined(units []clip.Unit) string {
 	var data []byte
-	for _, unit := range clip.H264() {
+	for _, unit := range units {
 		data = append(data, unit.Data...)
 	}
 	return string(data)
@@ -176,6 +179,80 @@ func TestEachTrackOfAnSDPFindsItsStream(t *testing.T) {
 	}
 }
 
+func TestTheCapturesOwnSDPGivesTracks(t *testing.T) {
+	answer := sip("192.0.2.2", "192.0.2.1", ct.SDP("192.0.2.2", videoLines, audioLines))
+	received := slices.Concat(answer, ct.Merge(ct.Video(alice, bobVideo, 3), speech(alice, bob, 1)))
+	call := ct.Merge(received, speech(bob, alice, 2))
+	both := map[string]string{"0": video(), "1": spoken(1)}
+	for name, c := range map[string]struct {
+		trial
+		want map[string]string
+	}{
+		"all":           {trial{packets: received}, both},
+		"one direction": {trial{packets: call, host: "192.0.2.2"}, both},
+		"by number":     {trial{packets: received, track: "1"}, map[string]string{"1": spoken(1)}},
+	} {
+		c.output = "{track}"
+		if o := c.run(t); o.err != nil || !maps.Equal(o.files, c.want) || o.warnings != "" {
+			t.Errorf("%s: wrote %v with warnings %q; %v", name, slices.Collect(maps.Keys(o.files)), o.warnings, o.err)
+		}
+	}
+	for want, tr := range map[string]trial{
+		"--format mkv":        {packets: received, output: "out"},
+		"there are 3 streams": {packets: call, output: "{track}"},
+	} {
+		if o := tr.run(t); o.err == nil || !strings.Contains(o.err.Error(), want) || errors.As(o.err, new(SettingsError)) || len(o.files) > 0 {
+			t.Errorf("got %v and %d files, want %q", o.err, len(o.files), want)
+		}
+	}
+}
+
+// changing returns one source's packets, each run with a payload type of its own.
+func changing(types []uint8, runs ...[]sender.Payload) []ct.Packet {
+	var datagrams []sender.Datagram
+	source, start := sender.Source{SSRC: 1}, time.Duration(0)
+	for i, run := range runs {
+		source.PayloadType = types[i]
+		for _, payload := range run {
+			payload.At += start
+			datagrams = append(datagrams, source.Packet(payload))
+		}
+		start = datagrams[len(datagrams)-1].At + 20*time.Millisecond
+	}
+	return ct.Flow(alice, bob, datagrams)
+}
+
+func TestAChangeOfCodecIsFollowed(t *testing.T) {
+	talk := func(fill byte, from, count int) (payloads []sender.Payload) {
+		for i := range count {
+			payloads = append(payloads, sender.Payload{
+				Data: bytes.Repeat([]byte{fill}, 160), Timestamp: int64(from+i) * 160, At: time.Duration(i) * 20 * time.Millisecond,
+			})
+		}
+		return payloads
+	}
+	invite := func(lines ...string) []ct.Packet { return sip("192.0.2.2", "192.0.2.1", ct.SDP("192.0.2.2", lines...)) }
+	call := changing([]uint8{0, 97}, talk(1, 0, 10), talk(2, 10, 10))
+	h264, _ := sender.H264(clip.H264(), sender.H264Options{Mode: 1})
+	h265, _ := sender.H265(clip.H265(), sender.H265Options{})
+	for name, c := range map[string]struct {
+		packets []ct.Packet
+		want    string
+	}{
+		"by a re-INVITE":          {slices.Concat(invite(audioLines), call[:10], invite("m=audio 4000 RTP/AVP 97", "a=rtpmap:97 PCMA/8000"), call[10:]), spoken(1) + spoken(2)},
+		"to an unsupported codec": {changing([]uint8{0, 18}, talk(1, 0, 10), talk(2, 10, 20)), spoken(1)},
+		"between recognised ones": {changing([]uint8{96, 98}, h264, h265), video() + joined(clip.H265())},
+	} {
+		o, got := trial{packets: c.packets, output: "out"}.run(t), ""
+		for _, file := range slices.Sorted(maps.Keys(o.files)) {
+			got += o.files[file]
+		}
+		if o.err != nil || got != c.want {
+			t.Errorf("%s: wrote %d bytes, want %d; %v", name, len(got), len(c.want), o.err)
+		}
+	}
+}
+
 func TestRefusalsSayWhatCame(t *testing.T) {
 	call := ct.Merge(speech(alice, bob, 1), speech(bob, alice, 2))
 	film := ct.Video(alice, bobVideo, 1)
@@ -185,7 +262,7 @@ func TestRefusalsSayWhatCame(t *testing.T) {
 		"2 streams fit track 0":                      {packets: call, sdp: ct.SDP("127.0.0.1", audioLines)},
 		"no stream matches --port 9":                 {packets: call, port: 9},
 		"asks for h264 with payload type 96":         {packets: call, sdp: ct.SDP("127.0.0.1", videoLines)},
-		"no stream is of the kind":                   {packets: call, track: "video"},
+		"no stream matches --track":                  {packets: call, track: "video"},
 		"give --sdp FILE, or --codec":                {packets: ct.Speech(alice, bob, 0xFF, 96, 10)},
 		`"g729" is not supported`:                    {packets: ct.Speech(alice, bob, 1, 18, 10)},
 		"holds 1 packet: 1 other UDP (to port 5060)": {packets: sip("192.0.2.1", "192.0.2.2", "")},

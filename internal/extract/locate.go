@@ -50,7 +50,7 @@ func (c *chooser) rank(media *sdp.Media, s *probe.Stream) rank {
 		return sameType
 	}
 	agreement := s.Agreement(format)
-	if agreement < 0 && s.Recognized != "" || s.Evidence == probe.FromSDP && s.Format.Name != format.Name {
+	if agreement < 0 && s.Recognized[format.Type] != "" || s.Evidence == probe.FromSDP && s.Format.Name != format.Name {
 		return unfit
 	}
 	return sameType + rank(agreement)

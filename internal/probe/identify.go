@@ -16,6 +16,7 @@ const maxWeighed = 32
 // A section is a media section that lists one of a stream's payload types.
 type section struct {
 	of     *description
+	number int
 	media  *sdp.Media
 	format sdp.Format
 }
@@ -23,21 +24,52 @@ type section struct {
 // identify fills in a stream's format.
 func (s *signals) identify(stream *Stream) {
 	if found := s.sectionOf(stream); found != nil && stream.Describe(found.media) {
-		stream.Session = &sdp.Session{Name: found.of.Name, Media: []sdp.Media{*found.media}}
+		stream.Session = &sdp.Session{Name: found.of.Name, Media: []sdp.Media{s.widen(*found.media, *stream)}}
+		stream.Section = found.number
 		return
 	}
-	// Comfort noise or DTMF may outnumber the speech that it accompanies.
+	var formats []sdp.Format
 	for _, payloadType := range stream.Types {
-		if format := staticFormat(payloadType); format.Name != "" && format.Primary() && stream.Recognized == "" {
-			stream.setFormat(format, FromStaticType)
-			return
+		format := complete(sdp.Format{Type: payloadType, Name: stream.Recognized[payloadType]})
+		if format.Name != "" && (format.Primary() || payloadType == stream.Types[0]) {
+			formats = append(formats, format)
 		}
 	}
-	if known, ok := codec.Lookup(stream.Recognized); ok {
-		stream.setFormat(sdp.Format{Type: stream.Types[0], Name: known.Name, ClockRate: known.ClockRate}, FromPayload)
-	} else if format := staticFormat(stream.Types[0]); format.Name != "" {
+	switch format, ok := mostUseful(formats); {
+	case !ok:
+	case format.Type < firstDynamicType:
 		stream.setFormat(format, FromStaticType)
+	default:
+		stream.setFormat(format, FromPayload)
 	}
+}
+
+// widen adds to a section the stream's other types as other descriptions give
+// them, since a re-INVITE may change the codec.
+func (s *signals) widen(media sdp.Media, stream Stream) sdp.Media {
+	for _, payloadType := range stream.Types {
+		stream.Types = []uint8{payloadType}
+		if _, listed := stream.FormatIn(&media); listed {
+			continue
+		}
+		if other := s.sectionOf(&stream); other != nil && other.media.Kind == media.Kind {
+			media.Formats = append(slices.Clip(media.Formats), other.format)
+		}
+	}
+	return media
+}
+
+// mostUseful returns the first format that can be written, or else the first of
+// media. Comfort noise or DTMF may outnumber the speech that it accompanies.
+func mostUseful(formats []sdp.Format) (sdp.Format, bool) {
+	if len(formats) == 0 {
+		return sdp.Format{}, false
+	}
+	i := slices.IndexFunc(formats, supported)
+	if i < 0 {
+		i = max(0, slices.IndexFunc(formats, sdp.Format.Primary))
+	}
+	return formats[i], true
 }
 
 // Describe takes the stream's format from a media section, if that names it.
@@ -56,37 +88,26 @@ func (s *Stream) setFormat(format sdp.Format, evidence Evidence) {
 }
 
 // FormatIn returns what a media section says of the stream's most frequent
-// payload type, preferring media to what accompanies it.
-func (s *Stream) FormatIn(media *sdp.Media) (found sdp.Format, ok bool) {
+// payload type, preferring one that can be written.
+func (s *Stream) FormatIn(media *sdp.Media) (sdp.Format, bool) {
+	var formats []sdp.Format
 	for _, payloadType := range s.Types {
 		i := slices.IndexFunc(media.Formats, func(f sdp.Format) bool { return f.Type == payloadType })
-		if i < 0 || media.Err != nil {
-			continue
-		}
-		if format := complete(media.Formats[i]); format.Primary() {
-			return format, true
-		} else if !ok {
-			found, ok = format, true
+		if i >= 0 && media.Err == nil {
+			formats = append(formats, complete(media.Formats[i]))
 		}
 	}
-	return found, ok
+	return mostUseful(formats)
 }
 
 // complete supplies what an rtpmap line may leave unsaid, and the usual name.
 func complete(format sdp.Format) sdp.Format {
 	if format.Name == "" {
-		return staticFormat(format.Type)
-	}
-	if known, ok := codec.Lookup(format.Name); ok {
+		format.Name, format.ClockRate = codec.Assignment(format.Type)
+	} else if known, ok := codec.Lookup(format.Name); ok {
 		format.Name, format.ClockRate = known.Name, cmp.Or(format.ClockRate, known.ClockRate)
 	}
 	return format
-}
-
-// staticFormat returns a format without a name for a dynamic type.
-func staticFormat(payloadType uint8) sdp.Format {
-	name, clockRate := codec.Assignment(payloadType)
-	return sdp.Format{Type: payloadType, Name: name, ClockRate: clockRate}
 }
 
 // sectionOf finds the section that describes a stream, or returns nil.
@@ -151,7 +172,7 @@ func best(stream *Stream, descriptions []*description, score func(section) int) 
 			if !ok {
 				continue
 			}
-			c := section{of: d, media: &d.Media[i], format: format}
+			c := section{of: d, number: i, media: &d.Media[i], format: format}
 			if points := 3 * score(c); points > 0 && points+stream.Agreement(format) > highest {
 				winner, highest = &c, points+stream.Agreement(format)
 			}
@@ -164,10 +185,10 @@ func best(stream *Stream, descriptions []*description, score func(section) int) 
 // it, -1 if they show another or fail to show one that they should, else 0.
 func (s *Stream) Agreement(format sdp.Format) int {
 	known, _ := codec.Lookup(format.Name)
-	switch {
-	case s.Recognized != "" && s.Recognized == known.Name:
+	switch shown := s.Recognized[format.Type]; {
+	case shown != "" && shown == known.Name:
 		return 1
-	case s.Recognized != "" || known.Recognize != nil:
+	case shown != "" || known.Recognize != nil:
 		return -1
 	}
 	return 0

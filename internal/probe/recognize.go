@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// A stream's payloads are judged in samples of samplePackets, until one
-	// shows the codec or maxSamples have not.
+	// The payloads of each type are judged in samples of samplePackets, until
+	// one shows the codec or maxSamples have not.
 	samplePackets = 64
 	maxSamples    = 64
 	// maxSampleBytes is for all flows together. Candidates may fill only half,
@@ -38,22 +38,36 @@ func (s *sample) codec() string {
 	return s.verdict
 }
 
+// sampleOf returns nil if the flow has too many types already.
+func (f *flow) sampleOf(payloadType uint8) *sample {
+	for i := range f.samples {
+		if f.samples[i].payloadType == payloadType {
+			return &f.samples[i]
+		}
+	}
+	if len(f.samples) == maxTypes {
+		return nil
+	}
+	f.samples = append(f.samples, sample{payloadType: payloadType})
+	return &f.samples[len(f.samples)-1]
+}
+
 // A recognizer fills samples within a common budget.
 type recognizer struct {
 	wire rtp.Packet
 	held int // bytes
 }
 
-func (r *recognizer) add(s *sample, packet *capture.Packet, payloadType uint8, isStream bool) {
-	if s.verdict != "" || s.judged == maxSamples || payloadType < firstDynamicType || packet.Truncated {
+func (r *recognizer) add(f *flow, packet *capture.Packet, payloadType uint8, isStream bool) {
+	if payloadType < firstDynamicType || packet.Truncated {
+		return
+	}
+	s := f.sampleOf(payloadType)
+	if s == nil || s.verdict != "" || s.judged == maxSamples {
 		return
 	}
 	if !isStream && r.held >= maxSampleBytes/2 || r.wire.Unmarshal(packet.Data) != nil || len(r.wire.Payload) == 0 {
 		return
-	}
-	if payloadType != s.payloadType {
-		r.release(s)
-		s.payloadType = payloadType
 	}
 	if r.held < maxSampleBytes {
 		s.payloads = append(s.payloads, slices.Clone(r.wire.Payload))
@@ -63,6 +77,12 @@ func (r *recognizer) add(s *sample, packet *capture.Packet, payloadType uint8, i
 		s.verdict = s.codec()
 		s.judged++
 		r.release(s)
+	}
+}
+
+func (r *recognizer) forget(f *flow) {
+	for i := range f.samples {
+		r.release(&f.samples[i])
 	}
 }
 

@@ -27,10 +27,12 @@ type Stream struct {
 	Format sdp.Format
 	// Evidence says how Format is known.
 	Evidence Evidence
-	// Recognized is the codec that the payloads themselves show, if any.
-	Recognized string
+	// Recognized holds the codec of each type whose payloads show one.
+	Recognized map[uint8]string
 	// Session is the capture's own SDP, cut down to this stream's section, or nil.
 	Session *sdp.Session
+	// Section is the number that the section had in it, or 0.
+	Section int
 
 	Start    time.Time
 	Duration time.Duration
@@ -57,8 +59,10 @@ const (
 )
 
 // Supported reports whether the stream's codec is known and can be written.
-func (s *Stream) Supported() bool {
-	_, ok := codec.Lookup(s.Format.Name)
+func (s *Stream) Supported() bool { return supported(s.Format) }
+
+func supported(format sdp.Format) bool {
+	_, ok := codec.Lookup(format.Name)
 	return ok
 }
 
@@ -68,7 +72,7 @@ type flow struct {
 	types    []typeCount
 	sequence sequence
 	timing   timing
-	sample   sample
+	samples  []sample
 }
 
 type typeCount struct {
@@ -76,8 +80,7 @@ type typeCount struct {
 	packets     int64
 }
 
-// add counts a packet, and reports whether it is new and of the flow's most
-// frequent payload type.
+// add counts a packet, and reports whether it is new.
 func (f *flow) add(packet *capture.Packet, payloadType uint8) bool {
 	f.Packets++
 	f.Bytes += int64(len(packet.Data))
@@ -87,10 +90,12 @@ func (f *flow) add(packet *capture.Packet, payloadType uint8) bool {
 		f.Truncated++
 	}
 	prevailing := f.countType(payloadType)
-	if !f.sequence.add(binary.BigEndian.Uint16(packet.Data[2:])) || !prevailing {
+	if !f.sequence.add(binary.BigEndian.Uint16(packet.Data[2:])) {
 		return false
 	}
-	f.timing.add(packet.At, binary.BigEndian.Uint32(packet.Data[4:]), payloadType)
+	if prevailing {
+		f.timing.add(packet.At, binary.BigEndian.Uint32(packet.Data[4:]), payloadType)
+	}
 	return true
 }
 
@@ -110,7 +115,12 @@ func (f *flow) countType(payloadType uint8) bool {
 func (f *flow) snapshot() *Stream {
 	stream := f.Stream
 	stream.Lost, stream.Reordered, stream.Duplicates = f.sequence.lost(), f.sequence.reordered, f.sequence.duplicates
-	stream.Recognized = f.sample.codec()
+	stream.Recognized = map[uint8]string{}
+	for i := range f.samples {
+		if name := f.samples[i].codec(); name != "" {
+			stream.Recognized[f.samples[i].payloadType] = name
+		}
+	}
 	byFrequency := slices.SortedStableFunc(slices.Values(f.types), func(a, b typeCount) int { return cmp.Compare(b.packets, a.packets) })
 	for _, t := range byFrequency {
 		stream.Types = append(stream.Types, t.payloadType)

@@ -81,7 +81,7 @@ func (s *Survey) addRTP(packet *capture.Packet) {
 		f = s.candidate(key, packet)
 	}
 	if f.add(packet, payloadType) {
-		s.recognizer.add(&f.sample, packet, payloadType, known)
+		s.recognizer.add(f, packet, payloadType, known)
 	}
 	if !known && f.sequence.plausible() {
 		s.promote(f)
@@ -95,7 +95,7 @@ func (s *Survey) candidate(key Key, first *capture.Packet) *flow {
 	if len(s.young) == maxCandidates {
 		for _, f := range s.old {
 			s.otherUDP[f.To.Port()] += f.Packets
-			s.recognizer.release(&f.sample)
+			s.recognizer.forget(f)
 		}
 		s.old, s.young = s.young, map[Key]*flow{}
 	}
@@ -113,7 +113,7 @@ func (s *Survey) promote(f *flow) {
 		})
 		for _, small := range smallestFirst[:maxStreams/2] {
 			delete(s.streams, small.Key)
-			s.recognizer.release(&small.sample)
+			s.recognizer.forget(small)
 			s.forgotten++
 		}
 	}
