@@ -160,6 +160,9 @@ func (m mapping) unknownKey(name string) error {
 	if m.prefix == "srtp." && Suggest(name, m.keys()) == "" { // it may be the secret itself
 		return errors.New("unknown key under srtp: put the SRTP key in a file, and name that with key_file")
 	}
+	if outer, inner, dotted := strings.Cut(name, "."); dotted && m.fields[outer] != nil {
+		return fmt.Errorf("unknown key %s: a dot stands for nesting, so write %s", textfile.Quote(name), textfile.Quote(outer+": {"+inner+": ...}"))
+	}
 	if home := homeOf(name); home != "" {
 		return fmt.Errorf("unknown key %s here: it belongs %s", textfile.Quote(name), home)
 	}

@@ -21,6 +21,28 @@ var layoutPattern = regexp.MustCompile(`(?m)^[\pZ-]*(\w+\pZ*:\pZ*)?|[:,]\x{a0}|\
 // fencePattern matches the lines that Markdown puts around a block.
 var fencePattern = regexp.MustCompile("(?m)^```\\w*$")
 
+// Within [...] or {...}, YAML would take the braces of a variable for its own.
+// So noncharacters stand in for them while the text is parsed.
+var (
+	referencePattern = regexp.MustCompile(`\$\{\w+(:-[^{}\[\],"'#\n]*)?\}`)
+	hideBraces       = strings.NewReplacer("{", "\uFDD0", "}", "\uFDD1")
+	showBraces       = strings.NewReplacer("\uFDD0", "{", "\uFDD1", "}")
+)
+
+func hideVariables(text string) string {
+	for range maxVariableDepth { // innermost first
+		text = referencePattern.ReplaceAllStringFunc(text, hideBraces.Replace)
+	}
+	return text
+}
+
+func showVariables(node *yaml.Node) {
+	node.Value = showBraces.Replace(node.Value)
+	for _, child := range node.Content {
+		showVariables(child)
+	}
+}
+
 // parseYAML returns the root of the one document in text, or nil if it has none.
 func parseYAML(file, text string) (*yaml.Node, error) {
 	text = layoutPattern.ReplaceAllStringFunc(fencePattern.ReplaceAllString(text, ""), func(layout string) string {
@@ -32,6 +54,7 @@ func parseYAML(file, text string) (*yaml.Node, error) {
 		return nil, position.Errorf("the line has a control character: retype it")
 	}
 
+	text = hideVariables(text)
 	var root *yaml.Node
 	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
 		var document yaml.Node
@@ -45,6 +68,7 @@ func parseYAML(file, text string) (*yaml.Node, error) {
 			return nil, textfile.Position{File: file, Line: document.Line}.Errorf("a second YAML document starts here: join the two")
 		default:
 			root = document.Content[0]
+			showVariables(root)
 		}
 	}
 }

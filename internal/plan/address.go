@@ -109,15 +109,14 @@ func (c *candidate) sharesTransport(other *candidate) bool {
 	return a.Bundle != 0 && a.Bundle == b.Bundle || a.Port != 0 && a.Port == b.Port && a.Addr == b.Addr
 }
 
-// filterSources keeps the SDP's source filter where a group can be joined with it.
+// filterSources keeps the sources of the SDP's filter that the track's group can be joined with.
 func (p *planner) filterSources(c *candidate) {
-	sources := slices.Concat(c.media.Senders, c.media.Blocked)
 	addr := c.Addr.Addr()
-	switch {
-	case len(sources) == 0:
-	case addr.IsMulticast() && addr.Is4() == sources[0].Is4():
-		c.Senders, c.Blocked = c.media.Senders, c.media.Blocked
-	default:
+	applicable := func(sources []netip.Addr) []netip.Addr {
+		return filter(sources, func(source netip.Addr) bool { return addr.IsMulticast() && source.Is4() == addr.Is4() })
+	}
+	c.Senders, c.Blocked = applicable(c.media.Senders), applicable(c.media.Blocked)
+	if len(c.Senders)+len(c.Blocked) == 0 && len(c.media.Senders)+len(c.media.Blocked) > 0 {
 		p.warn(c.media.Position.Errorf("the source filter has no effect on %s: use %s to limit senders", addr, p.name("allow_from")))
 	}
 }

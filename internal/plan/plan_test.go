@@ -181,6 +181,7 @@ func TestAddresses(t *testing.T) {
 		{"listen alone", "", listen("[::ffff:127.0.0.1]:6000"), "127.0.0.1:6000 6001"},
 		{"listen, a section skipped", rtsp, listen("127.0.0.1:6000"), "127.0.0.1:6000 6001; 127.0.0.1:6004 6005"},
 		{"listen, one track", camera, listen(":6000", "a.wav audio"), "[::]:6000 6001"},
+		{"listen, a filter of both families", "a=source-filter:incl IN * * 2001:db8::1 192.0.2.1\n" + audio, listen("232.0.0.1:6000"), "232.0.0.1:6000 6001 [192.0.2.1]"},
 		{"listen, odd", camera, listen("6001"), "[::]:6001 6002; [::]:6004 6005"},
 		{"listen, bundle", bundled, listen(":6000"), "[::]:6000 6001; [::]:6000 6001"},
 		{"listen, shared port", video + "m=audio 5004 RTP/AVP 0", listen(":6000"), "[::]:6000 6001; [::]:6000 6001"},

@@ -2,6 +2,7 @@ package sdp
 
 import (
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -25,6 +26,20 @@ var (
 	mediaPattern     = regexp.MustCompile(`(?im)^[\pZ\t>]*m[\pZ\t]*=`)
 	unescape         = strings.NewReplacer(`\r`, "", `\n`, "\n", `\/`, "/", `\"`, `"`)
 )
+
+// plainSpaces replaces the no-break space of the Windows and ISO code pages,
+// which comes of pasting from a web page. No field that is read holds a letter
+// that the byte could be instead.
+func plainSpaces(data []byte) []byte {
+	const noBreakSpace = 0xA0
+	plain := slices.Clone(data)
+	for at := range string(data) { // it passes over the later bytes of UTF-8 characters
+		if data[at] == noBreakSpace {
+			plain[at] = ' '
+		}
+	}
+	return plain
+}
 
 // splitLines returns the fields of a description, with wrapped ones rejoined
 // and without blank lines and comments.

@@ -17,7 +17,7 @@ func Parse(name string, data []byte) (*Session, error) {
 	if len(data) > MaxSize {
 		return nil, fmt.Errorf("%s: the SDP is larger than the limit of %d bytes", textfile.Printable(name), MaxSize)
 	}
-	text, err := textfile.Decode(name, data)
+	text, err := textfile.Decode(name, plainSpaces(data))
 	if err != nil {
 		return nil, err
 	}

@@ -99,6 +99,7 @@ func TestEveryLayoutMeansTheSame(t *testing.T) {
 		"spaced separators":   replace("==", "==", "=", " = ", ":", " : ", "/", " / ", ";", " ; ", "|", " | "),
 		"tabs":                replace(" ", "\t"),
 		"no-break spaces":     replace(" ", "\u00a0"),
+		"legacy spaces":       replace(" ", "\xa0", "\n", "\n\xa0"),
 		"ffmpeg's title":      "SDP:\n" + clean + "\nframe=   10 fps=0.0\n",
 		"RTSP headers":        "RTSP/1.0 200 OK\nCSeq: 2\nContent-Base: rtsp://192.0.2.1/?m=1\n\n" + clean,
 		"code fence, comment": "```sdp\n" + replace("m=audio", "# the microphone\nm=audio", "96 97", "96, 97 # door") + "```\n",
