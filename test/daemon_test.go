@@ -106,6 +106,21 @@ func TestReloadInMidStream(t *testing.T) {
 	}
 }
 
+func TestReloadOverwritesNothingEvenWithForce(t *testing.T) {
+	t.Parallel()
+	dir, ports := t.TempDir(), []int{freePort(t), freePort(t)}
+	writeFile(t, filepath.Join(dir, "a.h264"), "an earlier recording")
+	rxd := startRXD(t, "run", "--force", "--config", writeConfig(t, dir, streamYAML("a", ports[0], "a.h264")))
+	datagrams, want := builtInClip()
+	play(t, ports[0], datagrams)
+	writeConfig(t, dir, streamYAML("a", ports[1], "a.h264"))
+	rxd.reload("reloaded")
+	play(t, ports[1], datagrams)
+	rxd.stop()
+	requireFileIs(t, filepath.Join(dir, "a.h264"), want)
+	requireFileIs(t, filepath.Join(dir, "a_0001.h264"), want)
+}
+
 func TestReloadReadsSDPFilesAgain(t *testing.T) {
 	t.Parallel()
 	sdp, port := writeSDP(t, mediaSection("video", freePort(t), "H264/90000", "")), freePort(t)

@@ -15,6 +15,7 @@ import (
 	"github.com/rxd/rxd/internal/plan"
 	"github.com/rxd/rxd/internal/stats"
 	"github.com/rxd/rxd/internal/udp"
+	"github.com/rxd/rxd/sink"
 )
 
 const (
@@ -106,7 +107,9 @@ func (d *Daemon) replace(plans []*plan.Stream) (next, joining, leaving []*receiv
 		}
 		next = append(next, r)
 	}
-	d.joining = joining
+	if d.joining = joining; d.env.Existing == sink.Overwrite {
+		d.env.Existing = sink.NextFreeName // from now on, the files are our own recordings
+	}
 	return next, joining, leaving
 }
 
