@@ -23,6 +23,7 @@ type numbering struct {
 	// opening is true during the first wait, while next may still move down.
 	opening bool
 
+	lowest  int64 // the lowest number accepted
 	next    int64 // the number to release next
 	highest int64 // the highest number accepted; next-1 when nothing waits
 	lost    int   // numbers given up since the last release
@@ -60,6 +61,9 @@ func (b *Buffer) push(packet *Packet) {
 		b.Advance(packet.Arrival)
 	}
 	if !b.begun {
+		if packet.Placeholder {
+			b.placeholders.mark(int64(packet.Sequence))
+		}
 		if packet.Placeholder || packet.Resent {
 			return
 		}
@@ -90,10 +94,13 @@ func (b *Buffer) Deadline() time.Time {
 // Advance gives up the gaps whose wait has ended, and releases what was
 // behind them.
 func (b *Buffer) Advance(now time.Time) {
-	for clock.Due(b.leapDeadline(), now) {
-		b.settleOldestLeap()
-	}
-	for clock.Due(b.restartDeadline(), now) {
+	for { // the replay of a run may bring leaps of its own
+		for clock.Due(b.leapDeadline(), now) {
+			b.settleOldestLeap()
+		}
+		if !clock.Due(b.restartDeadline(), now) {
+			break
+		}
 		b.followRun()
 	}
 	opening := b.opening
@@ -140,7 +147,7 @@ func (b *Buffer) Opening() (lowest *Packet, since time.Time) {
 func (b *Buffer) begin(first *Packet) {
 	number := int64(first.Sequence)
 	b.begun, b.opening = true, true
-	b.next, b.highest = number, number-1
+	b.lowest, b.next, b.highest = number, number, number-1
 	b.history.begin(first)
 	b.gaps.add(gap{first: number - maxMisorder, end: number, opened: first.Arrival, timestamp: first.Timestamp})
 }
@@ -165,7 +172,8 @@ func (b *Buffer) accept(packet *Packet) {
 		b.step()
 	}
 	b.placeholders.yield(packet.Number)
-	if packet.Number > b.highest {
+	extends := packet.Number > b.highest
+	if extends {
 		b.extend(packet)
 		b.config.Observe(packet, InOrder, 0)
 	} else {
@@ -175,9 +183,17 @@ func (b *Buffer) accept(packet *Packet) {
 
 	if packet.Number == b.next && !b.opening {
 		b.release(packet)
-		return
+	} else {
+		b.keep(packet)
 	}
-	b.next = min(b.next, packet.Number)
+	if extends && len(b.run.packets) > 0 {
+		b.doubtRun(packet.Arrival)
+	}
+}
+
+// keep copies a packet that has to wait.
+func (b *Buffer) keep(packet *Packet) {
+	b.lowest, b.next = min(b.lowest, packet.Number), min(b.next, packet.Number)
 	b.waiting.put(b.copies.clone(packet), b.highest-b.next+1)
 	for b.copies.lent > MaxBytes && b.next <= b.highest {
 		b.step()
@@ -186,14 +202,11 @@ func (b *Buffer) accept(packet *Packet) {
 
 // extend makes the packet the highest.
 func (b *Buffer) extend(packet *Packet) {
-	if packet.Number > b.highest+1 {
-		b.gaps.add(gap{first: b.highest + 1, end: packet.Number, opened: packet.Arrival, timestamp: packet.Timestamp})
-	}
 	b.history.extend(packet, b.highest)
-	b.highest = packet.Number
-	if len(b.run.packets) > 0 {
-		b.doubtRun(packet.Arrival)
+	if packet.Number > b.highest+1 {
+		b.gaps.add(gap{first: b.highest + 1, end: packet.Number, opened: packet.Arrival, timestamp: b.history.latestTimestamp})
 	}
+	b.highest = packet.Number
 }
 
 // ready reports whether the next number has nothing to wait for.
@@ -203,7 +216,10 @@ func (b *Buffer) ready() bool {
 
 // step moves past the next number, whether or not its packet has come.
 func (b *Buffer) step() {
-	b.opening = false
+	if b.opening {
+		b.opening = false
+		b.placeholders.confine(b.next, b.highest)
+	}
 	if packet := b.waiting.take(b.next); packet != nil {
 		b.release(packet)
 		b.copies.recycle(packet)

@@ -171,3 +171,23 @@ func TestResentPacketBeginsNothing(t *testing.T) {
 	r.buffer.Flush()
 	r.expect(t, "0")
 }
+
+func TestPlaceholdersAmongTheFirstPacketsFillTheirSlots(t *testing.T) {
+	r := newRig()
+	r.pushPacket(placeholder(3))
+	r.push(4)
+	r.pushPacket(placeholder(1))
+	r.push(0, 2)
+	r.sleep(wait)
+	r.expect(t, "0 2 4")
+}
+
+func TestPlaceholderFarFromTheNumberingHidesNoLoss(t *testing.T) {
+	r := newRig()
+	r.pushPacket(placeholder(1000))
+	r.push(0)
+	r.pushPacket(placeholder(1001))
+	r.stream(usual, 1, 1000)
+	r.stream(usual, 1002, 1100)
+	r.expectAll(t, 1098, 2, 0)
+}

@@ -26,7 +26,9 @@ type history struct {
 	received   numberSet
 	timestamps [rememberedTimestamps]uint32
 
-	// Of the highest packet.
+	began time.Time // when the first packet came
+
+	// Of the highest packet. The timestamp of one without a payload means nothing.
 	latestArrival   time.Time
 	latestTimestamp uint32
 
@@ -35,7 +37,7 @@ type history struct {
 }
 
 func (h *history) begin(first *Packet) {
-	h.latestArrival, h.latestTimestamp = first.Arrival, first.Timestamp
+	h.began, h.latestArrival, h.latestTimestamp = first.Arrival, first.Arrival, first.Timestamp
 }
 
 func (h *history) has(number int64) bool { return h.received.has(number) }
@@ -47,8 +49,10 @@ func (h *history) extend(packet *Packet, highest int64) {
 	}
 	h.record(packet, packet.Number)
 	h.numbers += packet.Number - highest
-	h.ticks += int64(int32(packet.Timestamp - h.latestTimestamp))
-	h.latestTimestamp = packet.Timestamp
+	if len(packet.Payload) > 0 {
+		h.ticks += int64(int32(packet.Timestamp - h.latestTimestamp))
+		h.latestTimestamp = packet.Timestamp
+	}
 	if packet.Arrival.After(h.latestArrival) { // a leap is accepted after its time
 		h.latestArrival = packet.Arrival
 	}

@@ -1,12 +1,16 @@
 package jitter
 
+// placeholderReach is how far from the numbering a placeholder is believed.
+// Further off, it may be counting for itself, and would hide every loss.
+const placeholderReach = 256
+
 // placeholders tracks the numbers that packets of unknown types have taken.
 // Some senders give those numbers of their own, and others reuse a media
 // packet's. So a placeholder's number is waited for like a missing one until
 // the sender has shown itself to be of the first kind.
 type placeholders struct {
 	numbers *numberSet // nil until there is one
-	top     int64      // the highest number marked
+	top     int64      // the highest number offered and marked
 
 	genuine  bool // one has had its number to itself
 	borrowed bool // one has shared its number with media
@@ -16,16 +20,31 @@ func (p *placeholders) has(number int64) bool { return p.numbers != nil && p.num
 
 // offer marks the number, if it is within the numbering's reach. received says
 // whether media had it, and holds only up to highest.
-func (p *placeholders) offer(number, next, highest int64, received bool) {
-	if p.numbers == nil {
-		p.numbers, p.top = new(numberSet), highest
-	}
+func (p *placeholders) offer(number, lowest, highest int64, received bool) {
 	switch {
 	case number <= highest && received:
 		p.borrowed = true
-	case number >= next && number <= max(highest, p.top)+maxStride:
-		p.numbers.add(number)
+	case number >= lowest && number <= max(highest, p.top)+placeholderReach:
+		p.mark(number)
 		p.top = max(p.top, number)
+	}
+}
+
+func (p *placeholders) mark(number int64) {
+	if p.numbers == nil {
+		p.numbers = new(numberSet)
+	}
+	p.numbers.add(number)
+}
+
+// confine forgets the numbers out of reach, once it is known where the
+// numbering starts.
+func (p *placeholders) confine(lowest, highest int64) {
+	if p.numbers == nil {
+		return
+	}
+	for number := max(highest, p.top) + placeholderReach + 1; number < lowest+1<<16; number++ {
+		p.numbers.remove(number)
 	}
 }
 

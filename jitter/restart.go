@@ -111,7 +111,11 @@ func (b *Buffer) dismissOldestSuspect() {
 	}
 	b.run.rival = len(b.run.packets) > 0
 	b.run.novel = b.run.novel && b.run.rival
-	b.reject(packet)
+	if b.opening && packet.Number <= b.highest && b.awaited(packet) && b.recognizes(packet) {
+		b.accept(packet) // it was only slow
+	} else {
+		b.reject(packet)
+	}
 	b.copies.recycle(packet)
 }
 

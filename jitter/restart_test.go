@@ -3,6 +3,7 @@ package jitter_test
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -106,5 +107,55 @@ func TestWildNumbersCostNothing(t *testing.T) {
 		if r.outcomes[jitter.Stray] < wild-50 {
 			t.Errorf("%d of %d were strays", r.outcomes[jitter.Stray], wild)
 		}
+	}
+}
+
+func TestRestartBelowTheStartWithNearTimestamps(t *testing.T) {
+	for _, wait := range []time.Duration{wait, 2 * time.Second} { // after the first wait, and within it
+		r := newRig()
+		r.buffer.SetWait(wait)
+		r.stream(usual, 0, 50)
+		r.stream(numbering{usual.sequence - 1000, usual.timestamp - 60*900}, 50, 150)
+		r.sleep(wait)
+		r.expectAll(t, 150, 0, 1)
+	}
+}
+
+func TestSlowFirstPacketsAreNoRestart(t *testing.T) {
+	for wait, late := range map[time.Duration]int{wait: 100, 2 * time.Second: 0} {
+		r := newRig()
+		r.buffer.SetWait(wait)
+		r.stream(usual, 100, 140)
+		for serial := range 100 {
+			r.push(serial)
+		}
+		r.stream(usual, 140, 400)
+		r.expectAll(t, 400-late, 0, 0)
+		r.expectOutcome(t, jitter.Late, late)
+	}
+}
+
+func TestResentPacketFarAheadIsAStray(t *testing.T) {
+	r, packet := running(), usual.packet(500)
+	packet.Resent = true
+	r.pushPacket(packet)
+	r.sleep(time.Second)
+	r.push(1)
+	r.expect(t, "1")
+}
+
+func TestTimestampOfAnEmptyPacketMeansNothing(t *testing.T) {
+	var released []uint16
+	buffer := jitter.New(jitter.Config{Wait: wait, Release: func(p *jitter.Packet, _ int) { released = append(released, p.Sequence) }})
+	for _, sequence := range []uint16{3, 2, 1, 0, 4} {
+		packet := jitter.Packet{Sequence: sequence, Arrival: start}
+		if sequence%2 == 0 {
+			packet.Payload, packet.Timestamp = []byte{1}, 2_000_000_000
+		}
+		buffer.Push(packet)
+	}
+	buffer.Flush()
+	if !slices.Equal(released, []uint16{0, 1, 2, 3, 4}) {
+		t.Fatalf("released %v", released)
 	}
 }

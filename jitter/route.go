@@ -27,20 +27,37 @@ func (b *Buffer) route(packet *Packet) {
 	packet.Number = b.highest + ahead
 	switch {
 	case packet.Placeholder:
-		b.placeholders.offer(packet.Number, b.next, b.highest, b.history.has(packet.Number))
+		b.placeholders.offer(packet.Number, b.floor(), b.highest, b.history.has(packet.Number))
 	case b.run.continuedBy(packet, b.history.latestTimestamp) || ahead > maxMisorder:
 		b.suspect(packet, true)
+	case ahead > maxStride && packet.Resent:
+		b.reject(packet)
 	case ahead > maxStride:
 		b.holdLeap(packet)
-	case ahead > 0 || b.awaited(packet):
+	case ahead > 0 || b.awaited(packet) && !b.predates(packet):
 		b.accept(packet)
 	case !b.recognizes(packet):
 		b.suspect(packet, true)
-	case packet.Arrival.Sub(b.history.latestArrival) >= echoTime:
+	case b.predates(packet) || packet.Arrival.Sub(b.history.latestArrival) >= echoTime:
 		b.suspect(packet, false)
 	default:
 		b.reject(packet)
 	}
+}
+
+// floor returns the lowest number that may yet be released.
+func (b *Buffer) floor() int64 {
+	if b.opening {
+		return max(b.gaps.current().first, b.highest-MaxPackets+1)
+	}
+	return b.next
+}
+
+// predates reports whether a packet from before the numbering's start comes so
+// late that it may as well be a restart at a lower number.
+func (b *Buffer) predates(packet *Packet) bool {
+	below := b.lowest - packet.Number
+	return (below > maxStride || below > 0 && !b.opening) && packet.Arrival.Sub(b.history.began) >= benefitOfDoubt
 }
 
 // awaited reports whether a packet below the highest can still be released.
@@ -48,14 +65,17 @@ func (b *Buffer) awaited(packet *Packet) bool {
 	if packet.Number >= b.next {
 		return !b.history.has(packet.Number)
 	}
-	if !b.opening || packet.Number < b.gaps.current().first || b.highest-packet.Number >= MaxPackets {
+	if packet.Number < b.floor() {
 		return false
 	}
-	lowest := b.waiting.get(b.next).Timestamp
-	if b.next-packet.Number <= maxStride {
-		return distance(packet.Timestamp, lowest) < nearTicks
+	switch lowest := b.waiting.get(b.next); {
+	case len(packet.Payload) == 0 || len(lowest.Payload) == 0:
+		return true
+	case b.next-packet.Number <= maxStride:
+		return distance(packet.Timestamp, lowest.Timestamp) < nearTicks
+	default:
+		return couldPrecede(packet.Timestamp, lowest.Timestamp)
 	}
-	return couldPrecede(packet.Timestamp, lowest)
 }
 
 // recognizes reports whether an old packet's timestamp fits its number.
@@ -64,7 +84,7 @@ func (b *Buffer) recognizes(packet *Packet) bool {
 		return b.history.matches(packet, b.highest)
 	}
 	gap := b.gaps.around(packet.Number)
-	return packet.Number >= gap.first && couldPrecede(packet.Timestamp, gap.timestamp)
+	return packet.Number >= gap.first && (len(packet.Payload) == 0 || couldPrecede(packet.Timestamp, gap.timestamp))
 }
 
 // reject reports a packet that will not be released.
