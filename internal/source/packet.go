@@ -62,6 +62,8 @@ type Packet struct {
 	Size int
 }
 
+func (p *Packet) isMedia() bool { return !p.Placeholder && len(p.Payload) > 0 }
+
 // A Parser reads RTP packets without allocating.
 type Parser struct {
 	wire   rtp.Packet

@@ -2,6 +2,7 @@ package source
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/rxd/rxd/internal/clock"
@@ -12,6 +13,8 @@ const (
 	Silence = 500 * time.Millisecond
 	// byeGrace is how long after a BYE packets may still trail it.
 	byeGrace = 100 * time.Millisecond
+	// overlap is how long a source's last packets may trail its successor's first.
+	overlap = 200 * time.Millisecond
 	// probationTime is how long a lone packet waits for a second one, once
 	// there has been a source.
 	probationTime = 10 * time.Second
@@ -19,6 +22,9 @@ const (
 	// packets may be. RFC 3550 A.1 wants them consecutive, which reordering
 	// would defeat.
 	probationReach = 1000
+	// keptProbations is the largest map that is cleared and not replaced.
+	// Clearing one costs its largest size ever.
+	keptProbations = 64
 )
 
 // A Listener is told what a [Selector] decides.
@@ -49,7 +55,8 @@ type Selector struct {
 	// heir indexes the backlog's first packet to end a probation, or is -1.
 	heir int
 	// rival is the last source heard at the same time as the active one.
-	rival uint32
+	rival      uint32
+	rivalSince time.Time
 }
 
 // NewSelector returns a selector that follows no source yet.
@@ -74,13 +81,23 @@ func (s *Selector) Bye(now time.Time) { s.bye = now }
 
 // Push takes the next packet of any source.
 func (s *Selector) Push(packet *Packet) {
+	if len(s.backlog.packets) > 0 {
+		s.Advance(packet.Arrival)
+	}
 	if !s.following || packet.SSRC != s.ssrc {
-		s.hold(packet)
+		if s.hold(packet); s.backlog.Full() {
+			s.Flush(packet.Arrival)
+		}
+		s.Advance(packet.Arrival)
 		return
 	}
 	if held := s.backlog.packets; len(held) > 0 {
-		s.rival = held[len(held)-1].SSRC
-		s.empty(false)
+		if last := held[len(held)-1].SSRC; last != s.rival {
+			s.rival, s.rivalSince = last, held[0].Arrival
+		}
+		if packet.Arrival.Sub(s.rivalSince) >= overlap {
+			s.empty(false)
+		}
 	}
 	s.accept(packet)
 }
@@ -98,7 +115,7 @@ func (s *Selector) accept(packet *Packet) {
 }
 
 func (s *Selector) hold(packet *Packet) {
-	if s.heir < 0 && !packet.Placeholder && len(packet.Payload) > 0 {
+	if s.heir < 0 && packet.isMedia() {
 		last, known := s.probation[packet.SSRC]
 		if known && last != packet.Sequence && packet.Sequence-last+probationReach <= 2*probationReach {
 			s.heir = len(s.backlog.packets)
@@ -106,10 +123,6 @@ func (s *Selector) hold(packet *Packet) {
 		s.probation[packet.SSRC] = packet.Sequence
 	}
 	s.backlog.Add(packet)
-	if s.backlog.Full() {
-		s.Flush(packet.Arrival)
-	}
-	s.Advance(packet.Arrival)
 }
 
 // Deadline returns when Advance next has work, or zero for never.
@@ -135,22 +148,37 @@ func (s *Selector) alone() bool { return !s.following && len(s.probation) == 1 }
 
 // Advance follows a waiting source once the active one has gone.
 func (s *Selector) Advance(now time.Time) {
-	if clock.Due(s.Deadline(), now) {
+	switch {
+	case !clock.Due(s.Deadline(), now):
+	case s.heir < 0 && !s.alone():
+		s.expire(now.Add(-Silence / 2))
+	default:
 		s.Flush(now)
+	}
+}
+
+// expire refuses the packets from before a time. The rest may be the first of
+// a source whose second is still to come.
+func (s *Selector) expire(before time.Time) {
+	held := s.backlog.packets
+	s.backlog = Backlog{}
+	s.empty(false)
+	for i := range held {
+		if held[i].Arrival.Before(before) {
+			s.listener.Refuse(&held[i])
+		} else {
+			s.hold(&held[i])
+		}
 	}
 }
 
 // Flush settles the backlog without waiting.
 func (s *Selector) Flush(now time.Time) {
-	// A second sender that stops along with the active one is no successor.
-	if s.heir >= 0 && s.following && s.backlog.packets[s.heir].SSRC == s.rival &&
-		s.backlog.packets[len(s.backlog.packets)-1].Arrival.Sub(s.heard) < Silence/2 {
+	switch {
+	case s.heir >= 0 && s.stoppedTogether():
 		s.heir = -1
-	}
-	for i := 0; s.heir < 0 && s.alone() && i < len(s.backlog.packets); i++ {
-		if _, ok := s.probation[s.backlog.packets[i].SSRC]; ok {
-			s.heir = i
-		}
+	case s.heir < 0 && s.alone():
+		s.heir = slices.IndexFunc(s.backlog.packets, func(p Packet) bool { return p.isMedia() })
 	}
 	if s.heir >= 0 {
 		heir := &s.backlog.packets[s.heir]
@@ -159,6 +187,14 @@ func (s *Selector) Flush(now time.Time) {
 		s.listener.Follow(s.ssrc, s.from, now)
 	}
 	s.empty(s.heir >= 0)
+}
+
+// stoppedTogether reports whether the heir sent beside the active source and
+// hardly outlasted it, which a successor would.
+func (s *Selector) stoppedTogether() bool {
+	held := s.backlog.packets
+	beside := held[s.heir].SSRC == s.rival || held[s.heir].Arrival.Before(s.heard)
+	return s.following && beside && held[len(held)-1].Arrival.Sub(s.heard) < Silence/2
 }
 
 // empty clears the backlog, replaying the active source's packets or none.
@@ -171,7 +207,7 @@ func (s *Selector) empty(replay bool) {
 		}
 	}
 	s.backlog.Clear()
-	if len(s.probation) > 64 { // clearing a map costs its largest size ever
+	if len(s.probation) > keptProbations {
 		s.probation = map[uint32]uint16{}
 	}
 	clear(s.probation)
