@@ -7,7 +7,8 @@ import (
 )
 
 const (
-	// MaxSilence is the most that one hole is filled with.
+	// MaxSilence is the most that one hole is filled with, and the most by which
+	// all of them may outrun arrival time.
 	MaxSilence = 5 * time.Minute
 	// minSilence leaves the rounding in senders' timestamps alone. What is not
 	// filled counts toward the next hole.
@@ -21,6 +22,7 @@ type silence struct {
 	filler reassembly.Filler
 	begun  bool
 	end    int64 // where the audio so far would end, played back to back
+	spent  int64 // of MaxSilence; time that passes pays it back
 }
 
 // FillFrom sets the source of silence for the frames to come, or nil for none.
@@ -37,8 +39,11 @@ func (t *Track) fillSilence(next *reassembly.Frame) {
 	if !s.begun {
 		s.begun, s.end = true, pts
 	}
+	if s.spent > 0 {
+		s.spent = max(s.spent-t.ticks(max(next.Arrival.Sub(t.lastArrival), 0)), 0)
+	}
 	if pts-s.end >= t.ticks(minSilence) {
-		limit := s.end + t.ticks(MaxSilence)
+		limit := s.end + t.ticks(MaxSilence) - s.spent
 		t.emitSilence(next, min(pts, limit))
 		if pts > limit {
 			s.end = pts
@@ -58,7 +63,7 @@ func (t *Track) emitSilence(next *reassembly.Frame, until int64) {
 		t.placed = reassembly.Frame{
 			Format: next.Format, Data: data, PTS: s.end, Duration: duration, Arrival: next.Arrival, Keyframe: true,
 		}
-		s.end += duration
+		s.end, s.spent = s.end+duration, s.spent+duration
 		t.listener.Placed(&t.placed, true)
 	}
 }

@@ -54,6 +54,7 @@ type Track struct {
 	lastPTS, highestPTS int64
 	interval            int64 // between frames
 	lastArrival         time.Time
+	jumped              bool // the last one did
 
 	placed  reassembly.Frame
 	sync    senderClock
@@ -105,9 +106,9 @@ func (t *Track) place(frame *reassembly.Frame) {
 		return
 	}
 	fresh := !t.anchored
-	if fresh {
+	if t.jumped = !fresh && t.jumps(frame); fresh {
 		t.anchor(frame)
-	} else if t.jumps(frame) {
+	} else if t.jumped {
 		t.rebase(t.expected(frame) - frame.PTS - t.offset)
 	}
 	t.measureRate(frame)
@@ -150,10 +151,13 @@ func (t *Track) expected(frame *reassembly.Frame) int64 {
 // jumps reports whether the frame's timestamp cannot follow those before.
 func (t *Track) jumps(frame *reassembly.Frame) bool {
 	ahead := frame.PTS + t.offset - t.highestPTS
+	elapsed, audio := max(frame.Arrival.Sub(t.lastArrival), 0), frame.Format.Kind == reassembly.Audio
 	switch {
+	case ahead > 0 && audio && t.jumped: // a clock that was stuck may catch up
+		return ahead > t.interval+t.ticks(elapsed+arrivalNoise)
 	case ahead > 0:
-		return ahead > t.ticks(max(frame.Arrival.Sub(t.lastArrival), 0)+maxLead)
-	case frame.Format.Kind == reassembly.Audio:
+		return ahead > t.ticks(elapsed+maxLead)
+	case audio:
 		return ahead < 0 || frame.Duration > 0
 	case frame.Keyframe && frame.Format.Codec != reassembly.MPEGTS && frame.Format.Codec != reassembly.Opaque:
 		return ahead < 0
