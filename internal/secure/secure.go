@@ -16,7 +16,7 @@ import (
 const (
 	// replayWindow is how many packets back a straggler or a resend may be.
 	replayWindow = 4096
-	// maxSources is how many authentic sources are remembered.
+	// maxSources is how many sources are remembered, and how many searched for.
 	maxSources = 1024
 	// maxRollover bounds the search for a running source's rollover count: at
 	// 400 packets a second, four months.
@@ -49,13 +49,12 @@ type Session struct {
 	search  rolloverSearch
 }
 
-// A rolloverSearch looks for the rollover count of a source that was running
-// before we joined, which no packet states. It tries one count a packet, in a
-// context of its own so that forgeries leave no trace.
+// A rolloverSearch looks for the rollover counts of sources that were running
+// before we joined, which no packet states. It has a context of its own, so
+// that forgeries leave no trace.
 type rolloverSearch struct {
 	context *srtp.Context
-	ssrc    uint32
-	count   uint32
+	tried   map[uint32]uint32 // the last count, by source
 }
 
 // New returns a session for the key.
@@ -82,10 +81,14 @@ func (s *Session) OpenRTP(sealed []byte) ([]byte, error) {
 	ssrc := binary.BigEndian.Uint32(sealed[8:])
 	plain, err := s.in.DecryptRTP(s.plain[:0], sealed, &s.header)
 	if err != nil {
-		if _, running := s.in.ROC(ssrc); running || !s.findRollover(ssrc, sealed) {
+		if _, running := s.in.ROC(ssrc); running {
 			return nil, reason(err)
 		}
-		s.in.SetROC(ssrc, s.search.count)
+		count, found := s.findRollover(ssrc, sealed)
+		if !found {
+			return nil, ErrUnauthentic
+		}
+		s.in.SetROC(ssrc, count)
 		if plain, err = s.in.DecryptRTP(s.plain[:0], sealed, &s.header); err != nil {
 			return nil, reason(err)
 		}
@@ -120,22 +123,27 @@ func (s *Session) opened(ssrc uint32, plain []byte) ([]byte, error) {
 	return plain, nil
 }
 
-func (s *Session) findRollover(ssrc uint32, sealed []byte) bool {
+// findRollover tries two counts a packet: the source's next, and always 1,
+// since a stream's first packets may be reordered across a wrap.
+func (s *Session) findRollover(ssrc uint32, sealed []byte) (count uint32, found bool) {
 	search := &s.search
-	if search.context == nil || search.ssrc != ssrc {
+	if search.context == nil || len(search.tried) >= maxSources {
 		context, err := s.newContext()
 		if err != nil {
-			return false
+			return 0, false
 		}
-		*search = rolloverSearch{context: context, ssrc: ssrc}
+		*search = rolloverSearch{context, map[uint32]uint32{}}
 	}
-	search.count = search.count%maxRollover + 1
-	search.context.SetROC(ssrc, search.count)
-	if _, err := search.context.DecryptRTP(s.plain[:0], sealed, &s.header); err != nil {
-		return false
+	next := max(search.tried[ssrc]%maxRollover+1, 2)
+	search.tried[ssrc] = next
+	for _, count := range [...]uint32{1, next} {
+		search.context.SetROC(ssrc, count)
+		if _, err := search.context.DecryptRTP(s.plain[:0], sealed, &s.header); err == nil {
+			*search = rolloverSearch{}
+			return count, true
+		}
 	}
-	search.context = nil
-	return true
+	return 0, false
 }
 
 func reason(err error) error {
