@@ -19,9 +19,10 @@ type Budget struct {
 	balance int // in bytes received
 }
 
-// Earn notes a datagram from the active source.
+// Earn notes a datagram from the active source. Its headers earn nothing, or
+// tiny forgeries would earn the most.
 func (b *Budget) Earn(size int) {
-	b.balance = min(b.balance+size+headerOverhead, maxSavings*budgetShare)
+	b.balance = min(b.balance+size, maxSavings*budgetShare)
 }
 
 // Spend notes a datagram of feedback.

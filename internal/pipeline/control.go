@@ -28,6 +28,7 @@ type control struct {
 	// Of the active source.
 	packets int
 	replyTo netip.AddrPort // where its RTCP came from
+	replied time.Time      // and when
 	cname   string
 
 	early []compound
@@ -41,11 +42,13 @@ type compound struct {
 	at    time.Time
 }
 
-// heard notes an RTP packet of the active source. A lone one may be forged,
-// and earns no report.
+// answerable is false for a source's lone packet, which may be forged.
+func (c *control) answerable() bool { return c.packets > 1 }
+
+// heard notes an RTP packet of the active source.
 func (c *control) heard(packet *source.Packet) {
 	c.budget.Earn(packet.Size)
-	if c.packets++; c.packets > 1 {
+	if c.packets++; c.answerable() {
 		c.session.Start(packet.Arrival)
 	}
 }
@@ -95,7 +98,7 @@ func (t *track) hear(packet compound) bool {
 	}
 	news := c.session.Hear(packet.parts, packet.size, packet.at)
 	if news.FromSource {
-		c.replyTo = packet.from
+		c.replyTo, c.replied = packet.from, packet.at
 	}
 	if news.Wallclock != 0 {
 		t.timeline.Report(news.Wallclock, news.Timestamp)
@@ -122,7 +125,7 @@ func (t *track) advanceControl(now time.Time) {
 	if !clock.Due(t.controlDeadline(), now) {
 		return
 	}
-	if t.selector.Left() || now.Sub(t.selector.Heard()) > c.session.Timeout() {
+	if !c.answerable() || t.selector.Left() || t.timedOut(now) {
 		c.session.Stop()
 		t.repair.suspend()
 		return
@@ -131,9 +134,15 @@ func (t *track) advanceControl(now time.Time) {
 	t.send(c.session.Regular(now, t.media.settled))
 }
 
+// timedOut reports whether the source has long sent neither RTP nor RTCP
+// (RFC 3550 §6.3.5).
+func (t *track) timedOut(now time.Time) bool {
+	return now.Sub(clock.Latest(t.selector.Heard(), t.control.replied)) > t.control.session.Timeout()
+}
+
 func (t *track) sayGoodbye() {
 	c := &t.control
-	if !c.enabled || c.packets < 2 || t.now.Sub(t.selector.Heard()) > c.session.Timeout() {
+	if !c.enabled || !c.answerable() || t.timedOut(t.now) {
 		return
 	}
 	// Only a member that has made itself known may say BYE (RFC 3550 §6.3.7).

@@ -192,3 +192,32 @@ func seal(t *testing.T, peer *srtp.Context, datagrams []sender.Datagram) []sende
 	}
 	return datagrams
 }
+
+func TestReportsGoOnWhileAMutedSenderSendsItsOwn(t *testing.T) {
+	r := newRig(t, audio)
+	r.arrive(audioPort, speech(&sender.Source{SSRC: 1}, 0, 0, 40)...)
+	for at := time.Second; at <= time.Minute; at += time.Second {
+		r.arrive(audioPort+1, control(t, at, &rtcp.ReceiverReport{SSRC: 1}))
+	}
+	r.runTo(10 * time.Minute)
+	within(t, "last report", r.sent[len(r.sent)-1].at, time.Minute+21*time.Second, 4*time.Second)
+}
+
+func TestLonePacketEarnsNoFeedback(t *testing.T) {
+	r := newRig(t, video+"a=rtcp-fb:96 nack\na=rtcp-fb:96 nack pli\n")
+	r.arrive(videoPort, packetize(videoSource(), h264Clip[1:])[0])
+	r.runTo(time.Minute)
+	equal(t, "received", r.track().PacketsReceived, 1)
+	equal(t, "datagrams", len(r.sent), 0)
+}
+
+func TestLossReportStaysSmallBesideWhatCame(t *testing.T) {
+	r, source := newRig(t, audio+"a=rtcp-xr\n", latency(20*ms)), &sender.Source{SSRC: 1}
+	for at := time.Duration(0); at < 800*ms; at += 4 * ms {
+		r.arrive(audioPort, speech(source, at, 5*at, 1)...)
+		source.Sequence += 29
+	}
+	r.settle()
+	reports, _ := parts[*rtcp.ExtendedReport](r)
+	equal(t, "chunks", len(reports[0].Reports[0].(*rtcp.LossRLEReportBlock).Chunks), 32+200/4)
+}

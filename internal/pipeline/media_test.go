@@ -67,8 +67,8 @@ func speech(source *sender.Source, at, mediaTime time.Duration, count int) (data
 }
 
 // audioLength returns how long a track's G.711 plays, and how much of it is silence.
-func (r *rig) audioLength(track int) (total, silence time.Duration) {
-	for _, frame := range r.frames[track] {
+func (r *rig) audioLength() (total, silence time.Duration) {
+	for _, frame := range r.frames[0] {
 		total += time.Duration(len(frame.Data)) * 125 * time.Microsecond
 		silence += time.Duration(len(frame.Data)-bytes.Count(frame.Data, []byte{0x11})) * 125 * time.Microsecond
 	}

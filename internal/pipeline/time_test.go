@@ -1,13 +1,16 @@
 package pipeline_test
 
 import (
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/pion/rtcp"
 
 	"github.com/rxd/rxd/internal/clock"
+	"github.com/rxd/rxd/internal/config"
 	"github.com/rxd/rxd/internal/netsim"
+	"github.com/rxd/rxd/internal/pipeline"
 	"github.com/rxd/rxd/internal/sender"
 	"github.com/rxd/rxd/internal/timeline"
 )
@@ -53,7 +56,7 @@ func TestLengthOfAudioIsTrue(t *testing.T) {
 		r.play(audioPort, speech(source, 0, 0, 50))
 		r.play(audioPort, speech(source, c.at, c.mediaTime, 50))
 		track := r.settle()
-		total, silence := r.audioLength(0)
+		total, silence := r.audioLength()
 		equal(t, name+": silence", silence, c.silence)
 		equal(t, name+": speech", total-silence, 2*second)
 		equal(t, name+": frames and losses", [2]int64{track.FramesWritten, track.PacketsLost}, [2]int64{100, 0})
@@ -67,7 +70,7 @@ func TestNetworkStallIsNotSilence(t *testing.T) {
 		datagrams[i].At = datagrams[200].At
 	}
 	r.play(audioPort, datagrams)
-	total, _ := r.audioLength(0)
+	total, _ := r.audioLength()
 	equal(t, "length", total, 5*time.Second)
 }
 
@@ -126,4 +129,16 @@ func TestTracksAlignOnArrivalWithoutReports(t *testing.T) {
 	r.arrive(audioPort, speech(&sender.Source{SSRC: 2, TimestampBase: 77777}, time.Second, 0, 20)...)
 	r.settle()
 	within(t, "audio", r.frames[1][0].time()-r.frames[0][0].time(), time.Second, ms)
+}
+
+func TestCaptureClockThatStepsBackKeepsItsPace(t *testing.T) {
+	r := newRig(t, audio, latency(100*ms), func(_ *config.Stream, env *pipeline.Env) { env.Offline = true })
+	for i, datagram := range slices.Delete(speech(&sender.Source{SSRC: 1}, 0, 0, 100), 70, 71) {
+		if i >= 50 {
+			datagram.At -= time.Hour
+		}
+		r.stream.Receive(r.ports[audioPort], senderAddr, datagram.Data, start.Add(datagram.At))
+	}
+	total, silence := r.audioLength() // with no Finish, so the gap was given up by time
+	equal(t, "length and silence", [2]time.Duration{total, silence}, [2]time.Duration{2 * time.Second, 20 * ms})
 }

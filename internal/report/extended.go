@@ -14,6 +14,10 @@ const (
 	// maxChunks keeps a loss report within one Ethernet frame. Past it, the
 	// run lengths stop short of the interval's end.
 	maxChunks = 400
+	// Beyond freeChunks, each chunk takes so many received packets, which keeps
+	// the report a small share of what came.
+	freeChunks      = 32
+	packetsPerChunk = 4
 
 	vectorBits  = 15
 	longestRun  = 1<<14 - 1
@@ -23,9 +27,10 @@ const (
 
 // extendedStats is what RFC 3611 §4.1 and §4.6 report about an interval.
 type extendedStats struct {
-	begun  bool
-	begin  int64
-	copies []uint8 // received of each number from begin on
+	begun    bool
+	begin    int64
+	copies   []uint8 // received of each number from begin on
+	received int
 
 	// Of the changes in transit time, in ticks.
 	samples, least, most, sum, sumOfSquares float64
@@ -38,6 +43,7 @@ func (e *extendedStats) count(number int64) {
 	if number < e.begin {
 		return
 	}
+	e.received++
 	if number-e.begin >= maxSpan {
 		e.forgetBelow(number - maxSpan/2)
 	}
@@ -71,7 +77,7 @@ func (e *extendedStats) blocks(ssrc uint32, settled int64) []rtcp.ReportBlock {
 		return nil
 	}
 	copies := e.copies[:span]
-	chunks, covered := runLengths(copies)
+	chunks, covered := runLengths(copies, min(freeChunks+e.received/packetsPerChunk, maxChunks))
 	blocks := []rtcp.ReportBlock{
 		&rtcp.LossRLEReportBlock{SSRC: ssrc, BeginSeq: uint16(e.begin), EndSeq: uint16(e.begin + int64(covered)), Chunks: chunks},
 		e.summary(ssrc, copies),
@@ -103,8 +109,8 @@ func (e *extendedStats) summary(ssrc uint32, copies []uint8) *rtcp.StatisticsSum
 }
 
 // runLengths encodes which numbers came, and returns how many it covered.
-func runLengths(copies []uint8) (chunks []rtcp.Chunk, covered int) {
-	for covered < len(copies) && len(chunks) < maxChunks {
+func runLengths(copies []uint8, limit int) (chunks []rtcp.Chunk, covered int) {
+	for covered < len(copies) && len(chunks) < limit {
 		chunk, length := nextChunk(copies[covered:])
 		chunks, covered = append(chunks, chunk), covered+length
 	}

@@ -48,7 +48,7 @@ func FuzzRunLengths(f *testing.F) {
 	f.Add(slices.Concat(slices.Repeat([]byte{1}, 20000), []byte{0, 2, 0}, make([]byte, 40)))
 	f.Add(slices.Repeat([]byte{1, 0, 1}, 3000))
 	f.Fuzz(func(t *testing.T, copies []byte) {
-		chunks, covered := runLengths(copies)
+		chunks, covered := runLengths(copies, maxChunks)
 		var received []bool
 		for _, chunk := range chunks {
 			if run, err := chunk.RunType(); err == nil {
