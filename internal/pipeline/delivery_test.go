@@ -125,7 +125,7 @@ func ended(r *rig) bool {
 func TestDurationCountsWrittenMedia(t *testing.T) {
 	r := newRig(t, audio, func(_ *config.Stream, env *pipeline.Env) { env.Duration = time.Second })
 	r.play(audioPort, speech(&sender.Source{SSRC: 1}, time.Minute, 0, 100))
-	total, _ := r.audioLength(0)
+	total, _ := r.audioLength()
 	equal(t, "length", total, time.Second)
 	equal(t, "ended", ended(r), true)
 }

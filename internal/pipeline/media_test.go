@@ -66,7 +66,7 @@ func speech(source *sender.Source, at, mediaTime time.Duration, count int) (data
 	return datagrams
 }
 
-// audioLength returns how long a track's G.711 plays, and how much of it is silence.
+// audioLength returns how long the first track's G.711 plays, and how much of it is silence.
 func (r *rig) audioLength() (total, silence time.Duration) {
 	for _, frame := range r.frames[0] {
 		total += time.Duration(len(frame.Data)) * 125 * time.Microsecond
