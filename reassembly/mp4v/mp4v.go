@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/reassembly/internal/boundary"
 	"github.com/rxd/rxd/reassembly/internal/mpeg4"
 	"github.com/rxd/rxd/reassembly/internal/quirk"
 )
@@ -28,46 +29,40 @@ const (
 
 // Reassembler implements [reassembly.Reassembler].
 type Reassembler struct {
-	video  *mpeg4.Video
-	quirks quirk.Log
+	video    *mpeg4.Video
+	quirks   quirk.Log
+	pictures boundary.Tracker
 
 	state   state
 	run     mpeg4.Run
 	packets videoPackets
-	arrival time.Time // of the latest packet
-
-	// marks says that the last picture ended with a marker, so that one without
-	// is unfinished. earlyMarkers says that the sender also sets them elsewhere.
-	marks, earlyMarkers bool
-	// started says that there has been a start code, and justEnded that the
-	// latest packet ended a picture by its marker.
-	started, justEnded bool
+	started bool  // there has been a start code
+	fault   error // of the present packet
 }
 
 // New returns a reassembler. A clock rate of 0 stands for 90 kHz.
 func New(config reassembly.Config) (*Reassembler, error) {
 	r := &Reassembler{quirks: quirk.Log{Warn: config.Warn}}
 	r.video = mpeg4.NewVideo(config, &r.quirks)
+	r.pictures = boundary.Tracker{End: r.end, Quirks: &r.quirks}
 	return r, nil
 }
 
 // Push implements [reassembly.Reassembler].
 func (r *Reassembler) Push(packet reassembly.Packet) error {
+	r.fault = nil
 	tail, head := r.split(packet)
-	var err error
-	if len(tail) > 0 || len(head) == 0 {
-		err = r.continuePicture(packet, tail)
+	if len(tail) > 0 || len(head) == 0 && packet.Lost > 0 {
+		r.continuePicture(packet, tail)
 		packet.Lost = 0
 	}
 	if len(head) > 0 {
-		err = cmp.Or(err, r.startPicture(packet, head))
+		r.pictures.Begin(&packet, true)
+		r.state, r.started = collecting, true
+		r.run = mpeg4.Run{Frame: reassembly.Frame{Data: append(r.run.Data[:0], head...), PTS: packet.Timestamp}}
 	}
-	r.arrival = packet.Arrival
-	if r.justEnded = packet.Marker && !r.earlyMarkers; r.justEnded {
-		r.marks = true
-		err = cmp.Or(err, r.end())
-	}
-	return err
+	r.pictures.Finish(&packet)
+	return r.fault
 }
 
 // split cuts a payload into the rest of a picture and the start of another.
@@ -84,76 +79,40 @@ func (r *Reassembler) split(packet reassembly.Packet) (tail, head []byte) {
 	return packet.Payload, nil
 }
 
-func (r *Reassembler) startPicture(packet reassembly.Packet, data []byte) error {
-	if r.state != idle && packet.Lost == 0 && packet.Timestamp != r.run.PTS {
-		r.marks = false
-		r.quirks.Note("the sender ends pictures without a marker: going by start codes and idleness")
+func (r *Reassembler) continuePicture(packet reassembly.Packet, data []byte) {
+	if r.state == idle || packet.Lost > 0 && packet.Timestamp != r.run.PTS {
+		r.openHeadless(packet)
+		return
 	}
-	err := r.open(packet)
-	r.state, r.started = collecting, true
-	r.run.Data = append(r.run.Data, data...)
-	return err
-}
-
-func (r *Reassembler) continuePicture(packet reassembly.Packet, data []byte) error {
-	switch {
-	case len(data) == 0 && packet.Lost == 0:
-		return nil
-	case r.state == idle || packet.Lost > 0 && packet.Timestamp != r.run.PTS:
-		return r.openHeadless(packet)
-	case packet.Lost > 0:
+	if packet.Lost > 0 {
 		r.damage()
 	}
+	// That settles the gap. Some senders cut anywhere, and stamp a packet with
+	// the time of the next picture to start.
+	r.pictures.Begin(&reassembly.Packet{Timestamp: r.run.PTS, Arrival: packet.Arrival}, false)
+
 	r.packets.note(data)
 	if r.state == resyncing {
 		if data = fromResyncMarker(data); len(data) > 0 {
 			r.state = collecting
 		}
 	}
-	if r.state != collecting {
-		return nil
+	switch {
+	case r.state != collecting:
+	case len(r.run.Data)+len(data) > mpeg4.MaxVideoSize:
+		r.state, r.run.Damaged, r.run.Salvaged, r.fault = discarding, true, false, mpeg4.ErrTooLarge
+	default:
+		r.run.Data = append(r.run.Data, data...)
 	}
-	if len(r.run.Data)+len(data) > mpeg4.MaxVideoSize {
-		r.state, r.run.Damaged, r.run.Salvaged = discarding, true, false
-		return mpeg4.ErrTooLarge
-	}
-	r.run.Data = append(r.run.Data, data...)
-	return nil
 }
 
 // openHeadless opens a picture whose start is missing.
-func (r *Reassembler) openHeadless(packet reassembly.Packet) error {
-	unexplained := packet.Lost == 0 && r.started
-	if unexplained && r.justEnded && packet.Timestamp == r.run.PTS {
-		r.earlyMarkers, r.marks = true, false
-		r.quirks.Note("the sender sets the marker inside pictures: going by start codes and idleness")
+func (r *Reassembler) openHeadless(packet reassembly.Packet) {
+	if packet.Lost == 0 && r.started {
+		r.fault = mpeg4.ErrNoStartCode
 	}
-	packet.Lost = max(packet.Lost-1, 0) // the start is accounted for
-	if r.state != idle {
-		r.damage()
-	}
-	err := r.open(packet)
-	r.state, r.run.Damaged = discarding, true
-	if unexplained {
-		return mpeg4.ErrNoStartCode
-	}
-	return err
-}
-
-// open ends the picture in hand, and settles what a loss before packet cost.
-func (r *Reassembler) open(packet reassembly.Packet) error {
-	lost := packet.Lost
-	if r.state != idle && lost > 0 {
-		r.damage()
-		if r.marks {
-			lost-- // one of them held its marker
-		}
-	}
-	err := r.end()
-	r.run = mpeg4.Run{Frame: reassembly.Frame{
-		Data: r.run.Data[:0], PTS: packet.Timestamp, Arrival: packet.Arrival, AfterLoss: lost > 0,
-	}}
-	return err
+	r.pictures.Begin(&packet, false)
+	r.state, r.run = discarding, mpeg4.Run{Frame: reassembly.Frame{Data: r.run.Data[:0], PTS: packet.Timestamp}}
 }
 
 // damage cuts the open picture back to its whole video packets.
@@ -173,39 +132,26 @@ func (r *Reassembler) damage() {
 	}
 }
 
-func (r *Reassembler) end() error {
-	if r.state == idle {
-		return nil
+// end takes each picture as it ends. It is damaged if it lacks its start or its end.
+func (r *Reassembler) end(frame *reassembly.Frame) {
+	if frame.Damaged {
+		r.damage()
 	}
-	r.state = idle
-	return r.video.Emit(&r.run)
+	r.state, r.run.Arrival, r.run.AfterLoss = idle, frame.Arrival, frame.AfterLoss
+	r.fault = cmp.Or(r.fault, r.video.Emit(&r.run))
 }
 
-// Deadline implements [reassembly.Reassembler]. A sender that marks the ends of
-// its pictures may take its time within one.
-func (r *Reassembler) Deadline() time.Time {
-	if r.state == idle || r.marks {
-		return time.Time{}
-	}
-	return r.arrival.Add(mpeg4.IdleWait)
-}
+// Deadline implements [reassembly.Reassembler].
+func (r *Reassembler) Deadline() time.Time { return r.pictures.Deadline() }
 
 // Advance implements [reassembly.Reassembler].
-func (r *Reassembler) Advance(now time.Time) {
-	if due := r.Deadline(); !due.IsZero() && !due.After(now) {
-		_ = r.end() // no packet is to blame; the frame's flags tell
-	}
-}
+func (r *Reassembler) Advance(now time.Time) { r.pictures.Advance(now) }
 
 // Flush implements [reassembly.Reassembler].
 func (r *Reassembler) Flush() {
-	if r.state != idle && r.marks {
-		r.damage()
-	}
-	_ = r.end() // as in Advance
+	r.pictures.Flush()
 	r.video.Reset()
-	r.packets = videoPackets{}
-	r.marks, r.earlyMarkers, r.started, r.justEnded = false, false, false, false
+	r.packets, r.started = videoPackets{}, false
 }
 
 // Format implements [reassembly.Reassembler].

@@ -107,19 +107,23 @@ func TestScenarios(t *testing.T) {
 	}
 }
 
-func TestOnlyASenderWithoutMarkersIsTimed(t *testing.T) {
-	r, payloads := newRig(t, inSDP), packets("Pa / Pb. / Pc d.")
-	r.Push(payloads[0], 0)
-	r.Wait(100 * time.Millisecond)
-	if got := describe(r.Frames); got != "Pa" {
-		t.Errorf("got %q", got)
-	}
-	for _, payload := range payloads[1:] {
-		r.Wait(time.Hour)
-		r.Push(payload, 0)
-	}
-	if got := describe(r.Frames); got != "Pa Pb Pcd" {
-		t.Errorf("got %q", got)
+func TestSilenceEndsAPicture(t *testing.T) {
+	for _, test := range []struct {
+		sent string
+		wait time.Duration
+		want string
+	}{
+		{"Pa / Pb", 100 * time.Millisecond, "Pa Pb"},
+		{"Pa. / Pb", 900 * time.Millisecond, "Pa"},
+		{"Pa. / Pb|c", time.Second, "Pa Pb!"},
+	} {
+		r := newRig(t, inSDP)
+		for _, payload := range packets(test.sent) {
+			r.Push(payload, 0)
+		}
+		if r.Wait(test.wait); describe(r.Frames) != test.want {
+			t.Errorf("%q and %v of silence gave %q, want %q", test.sent, test.wait, describe(r.Frames), test.want)
+		}
 	}
 }
 

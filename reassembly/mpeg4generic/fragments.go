@@ -12,7 +12,10 @@ import (
 // maxUnitSize is the ceiling on a unit, in bytes.
 const maxUnitSize = mpeg4.MaxVideoSize
 
-var errTooLarge = fmt.Errorf("mpeg4generic: an access unit is over the limit of %d bytes", maxUnitSize)
+// idleWait is how long a unit without a marker waits for more of itself.
+const idleWait = 100 * time.Millisecond
+
+var errTooLarge = fmt.Errorf("an access unit is over the limit of %d bytes", maxUnitSize)
 
 // A habit is what a sender has shown of its use of the marker.
 type habit int
@@ -170,7 +173,7 @@ func (j *joiner) deadline() time.Time {
 	if !j.open || !j.whole(true) || j.habit == marksEnds && !j.fillsSize() {
 		return time.Time{}
 	}
-	return j.latest.Add(mpeg4.IdleWait)
+	return j.latest.Add(idleWait)
 }
 
 // expire ends the open unit because nothing more has come.

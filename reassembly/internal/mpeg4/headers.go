@@ -8,7 +8,7 @@ import (
 	"github.com/rxd/rxd/reassembly"
 )
 
-var errHeadersTooLarge = fmt.Errorf("mpeg4: the headers before a picture are over the limit of %d bytes", MaxConfigSize)
+var errHeadersTooLarge = fmt.Errorf("the headers before a picture are over the limit of %d bytes", maxConfigSize)
 
 // videoObject is the least that must precede a layer for a file to be recognized.
 var videoObject = []byte{0, 0, 1, 0}
@@ -37,7 +37,7 @@ type headers struct {
 
 // add takes a segment other than a picture.
 func (h *headers) add(segment []byte) error {
-	if len(h.draft)+len(h.group)+len(segment) > MaxConfigSize {
+	if len(h.draft)+len(h.group)+len(segment) > maxConfigSize {
 		h.draft, h.draftLayerEnd, h.group = h.draft[:0], 0, h.group[:0]
 		return errHeadersTooLarge
 	}

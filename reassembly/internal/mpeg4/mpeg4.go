@@ -6,19 +6,15 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/rxd/rxd/reassembly"
 )
 
-// IdleWait is how long a unit without a marker waits for more of itself.
-const IdleWait = 100 * time.Millisecond
-
 // VideoClockRate is the usual RTP clock of video.
 const VideoClockRate = 90000
 
-// MaxConfigSize is the ceiling on a decoder configuration, in bytes.
-const MaxConfigSize = 16 << 10
+// maxConfigSize is the ceiling on a decoder configuration, in bytes.
+const maxConfigSize = 16 << 10
 
 // ErrNoClockRate says that neither the caller nor the configuration gave one.
 var ErrNoClockRate = errors.New("the clock rate is unknown: give --clock-rate, or a config parameter that holds the sample rate")
@@ -29,8 +25,8 @@ func ConfigParam(params reassembly.Params) ([]byte, error) {
 	if text == "" {
 		return nil, nil
 	}
-	if len(text) > 2*MaxConfigSize {
-		return nil, fmt.Errorf("fmtp parameter config is over the limit of %d bytes", MaxConfigSize)
+	if len(text) > 2*maxConfigSize {
+		return nil, fmt.Errorf("fmtp parameter config is over the limit of %d bytes", maxConfigSize)
 	}
 	config, err := hex.DecodeString(text)
 	if err != nil {

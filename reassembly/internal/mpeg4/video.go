@@ -11,7 +11,7 @@ import (
 
 // MaxVideoSize is the ceiling on the data of a run, which leaves room in a
 // frame for the headers put before it.
-const MaxVideoSize = reassembly.MaxFrameSize - 3*MaxConfigSize
+const MaxVideoSize = reassembly.MaxFrameSize - 3*maxConfigSize
 
 // maxRunSeconds bounds how far a picture's own clock may move it from the
 // timestamp of the run that it came in.
@@ -19,8 +19,8 @@ const maxRunSeconds = 10
 
 // The faults of a run.
 var (
-	ErrNoStartCode = errors.New("mpeg4: video data opens without a start code")
-	ErrTooLarge    = fmt.Errorf("mpeg4: an access unit is over the limit of %d bytes", MaxVideoSize)
+	ErrNoStartCode = errors.New("video data opens without a start code")
+	ErrTooLarge    = fmt.Errorf("an access unit is over the limit of %d bytes", MaxVideoSize)
 )
 
 // A Run is a stretch of MPEG-4 part 2 video from a start code on: headers and
