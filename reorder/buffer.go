@@ -5,8 +5,8 @@ import "time"
 // The ceilings on what a de-interleaver holds. At either, the units that decode
 // first leave early. Its memory can reach four times MaxBytes.
 const (
-	// MaxUnits is twice the greatest depth that H.264 can declare.
-	MaxUnits = 1 << 16
+	// maxUnits is twice the greatest depth that H.264 can declare.
+	maxUnits = 1 << 16
 	// MaxBytes is over a second of 100 Mbit/s.
 	MaxBytes = 16 << 20
 )

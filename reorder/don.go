@@ -71,6 +71,7 @@ type donStream struct {
 	released int64 // of the last unit emitted
 	counted  int   // counted units in the heap
 	stride   int64 // the longest jump ahead that proved real
+	trailing bool  // an uncounted unit has been sent after one that it precedes
 
 	holes donHoles
 	pace  donPace
@@ -107,7 +108,7 @@ func (d *DON[T]) Push(unit DONUnit[T]) (dropped int) {
 	} else {
 		d.admit(entry)
 	}
-	for d.Len() > 0 && (d.buffer.bytes > MaxBytes || d.Len() > MaxUnits) {
+	for d.Len() > 0 && (d.buffer.bytes > MaxBytes || d.Len() > maxUnits) {
 		d.force()
 	}
 	if d.limits.windowed() {
@@ -161,6 +162,8 @@ func (d *DON[T]) admit(entry donEntry[T]) {
 	d.anchored, d.previous = true, entry.number
 	if entry.value.counted {
 		d.counted++
+	} else if entry.number < d.highest {
+		d.trailing = true
 	}
 	d.holes.admit(entry.serial, entry.number)
 	d.buffer.push(entry)
@@ -173,7 +176,7 @@ func (d *DON[T]) ripe() bool {
 	first, depth := d.buffer.heap[0].number, d.limits.Depth
 	// A depth promises nothing about uncounted units, such as parameter sets.
 	// Where one may still be on its way, it gets as long again.
-	if !d.started || first > d.released+1 && !d.holes.sparse && !d.holes.shared {
+	if !d.started || first > d.released+1 && !d.holes.shared && (!d.holes.sparse || d.trailing) {
 		depth *= 2
 	}
 	return depth >= 0 && d.counted > depth || d.limits.MaxDiff >= 0 && d.highest-first > int64(d.limits.MaxDiff)

@@ -8,7 +8,10 @@ import (
 	"github.com/rxd/rxd/reorder"
 )
 
-const undeclared = reorder.Undeclared
+const (
+	undeclared = reorder.Undeclared
+	maxUnits   = 1 << 16
+)
 
 // A donRig records what leaves a de-interleaver. Each unit's value is the number
 // that it was pushed with, before that was cut to 16 bits.
@@ -96,6 +99,16 @@ func TestDONEqualNumbersKeepTheirOrder(t *testing.T) {
 	if want := []string{"a", "d", "g", "b", "e", "h", "j", "c", "f", "i", "k"}; !slices.Equal(r.data, want) {
 		t.Errorf("emitted %v, want %v", r.data, want)
 	}
+}
+
+func TestDONWaitsForUncountedUnitsAmongSkippedNumbers(t *testing.T) {
+	r := newDONRig(reorder.DONLimits{Depth: 1, MaxDiff: undeclared})
+	r.play(0, 10)
+	r.pushData(5, false, nil)
+	r.play(0, 20, 30, 40, 50, 60)
+	r.pushData(45, false, nil)
+	r.Flush()
+	r.expect(t, 5, 10, 20, 30, 40, 45, 50, 60)
 }
 
 func TestDONDepthIgnoresUncountedUnits(t *testing.T) {
@@ -260,7 +273,7 @@ func TestDONCeilings(t *testing.T) {
 		name        string
 		size, units int
 	}{
-		{"units", 1, reorder.MaxUnits},
+		{"units", 1, maxUnits},
 		{"bytes", 1 << 20, reorder.MaxBytes >> 20},
 	} {
 		emitted := 0

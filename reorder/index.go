@@ -141,7 +141,7 @@ func (x *Index[T]) releaseRipe() {
 func (x *Index[T]) ripe(first *entry[timed[T]]) bool {
 	return x.started && first.number <= x.next ||
 		x.newest-first.value.time >= x.displacement ||
-		x.buffer.bytes > x.bytes || x.Len() > MaxUnits
+		x.buffer.bytes > x.bytes || x.Len() > maxUnits
 }
 
 func (x *Index[T]) release() {

@@ -100,7 +100,7 @@ func TestIndexCeilings(t *testing.T) {
 		size, pushed, held int
 		declared           int64
 	}{
-		{1, reorder.MaxUnits + 10, reorder.MaxUnits, 0},
+		{1, maxUnits + 10, maxUnits, 0},
 		{1 << 20, 20, 16, 0},
 		{8 << 20, 10, reorder.MaxBytes >> 23, 1 << 40},
 	} {

@@ -26,8 +26,7 @@ func New(config reassembly.Config) (*Reassembler, error) {
 		return nil, err
 	}
 	receiver := nal.New(config, nal.Options{
-		Codec: reassembly.H265, Syntax: syntax{}, Sets: setParams, Limits: limits, CountAll: true,
-		BufferParam: "sprop-depack-buf-bytes",
+		Codec: reassembly.H265, Syntax: syntax{}, Sets: setParams, Limits: limits, BufferParam: "sprop-depack-buf-bytes",
 	})
 	return &Reassembler{receiver: receiver, numbered: numbered}, nil
 }

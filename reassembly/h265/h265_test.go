@@ -54,6 +54,18 @@ func TestEitherParameterMeansNumbers(t *testing.T) {
 	naltest.ExpectPictures(t, rig.Play(naltest.Singles(clip.H265())), clip.H265())
 }
 
+func TestDepthMayCountSlicesAlone(t *testing.T) {
+	pictures := clip.H265()
+	payloads := naltest.Singles(pictures)
+	for don := range payloads {
+		payloads[don].Data = slices.Concat(payloads[don].Data[:2], []byte{byte(don >> 8), byte(don)}, payloads[don].Data[2:])
+	}
+	// The second keyframe's three parameter sets and first slice overtake one slice.
+	vps := 1 + slices.IndexFunc(payloads[1:], func(p sender.Payload) bool { return p.Data[0]>>1 == 32 })
+	payloads = slices.Concat(payloads[:vps-1], payloads[vps:vps+4], payloads[vps-1:vps], payloads[vps+4:])
+	naltest.ExpectPictures(t, codec.Rig(t, "sprop-max-don-diff=4;sprop-depack-buf-nalus=1").Play(payloads), pictures)
+}
+
 func TestPACIPacketsAreOpened(t *testing.T) {
 	payloads, _ := sender.H265(clip.H265(), sender.H265Options{})
 	for i, payload := range payloads {

@@ -3,7 +3,8 @@ package nal
 import "math/bits"
 
 // Bits reads the fields of a unit, skipping emulation prevention bytes. Past
-// the end it gives zeros, and OK turns false.
+// the end it gives zeros, and OK turns false. It runs for every slice, so unlike
+// bitio.Reader it unescapes as it goes, into a cache, and cannot tell its position.
 type Bits struct {
 	data   []byte
 	cache  uint64 // the next bits, from the top

@@ -9,7 +9,7 @@ import (
 // The bits of an FU header, in both codecs.
 const (
 	StartBit = 0x80
-	EndBit   = 0x40
+	endBit   = 0x40
 )
 
 // A state says how much of a unit came. A unit that lost a fragment is never
@@ -50,7 +50,7 @@ type fragment struct {
 // unit and the bits of the FU header.
 func (r *Receiver) Fragment(header []byte, bits byte, data []byte, place Place) {
 	f := &r.fragment
-	start, end := bits&StartBit != 0, bits&EndBit != 0
+	start, end := bits&StartBit != 0, bits&endBit != 0
 	if f.open && (start || r.timestamp != f.from.timestamp) {
 		r.breakFragment()
 	}

@@ -40,8 +40,6 @@ type Options struct {
 	// BufferParam names the fmtp parameter that states the buffer needed, which
 	// is a size and no trigger.
 	BufferParam string
-	// CountAll counts every unit toward the depth, rather than slices alone.
-	CountAll bool
 }
 
 // A Place says where a unit of the present packet belongs.
@@ -171,10 +169,10 @@ func (r *Receiver) isSlice(unit []byte) bool {
 	return len(unit) >= r.pictures.headerSize && r.options.Syntax.Role(unit) == Slice
 }
 
+// deinterleave counts only slices toward the depth, as H.264 does. An H.265 depth
+// should count every unit, but this way is safe whichever the sender meant.
 func (r *Receiver) deinterleave(data []byte, don uint16, from origin) {
-	unit := reorder.DONUnit[origin]{
-		Number: don, Counted: r.options.CountAll || r.isSlice(data), Arrival: from.arrival, Data: data, Value: from,
-	}
+	unit := reorder.DONUnit[origin]{Number: don, Counted: r.isSlice(data), Arrival: from.arrival, Data: data, Value: from}
 	if r.order.Push(unit) > 0 {
 		r.pictures.fault, r.highestDON = errStray, don
 	}

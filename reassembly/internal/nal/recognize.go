@@ -61,7 +61,7 @@ func WeighFragment(payload []byte, bits byte, unit Evidence) Evidence {
 	switch {
 	case unit == Foreign:
 		return Foreign
-	case bits&EndBit == 0 && len(payload) >= fullFragment:
+	case bits&endBit == 0 && len(payload) >= fullFragment:
 		return Structured
 	case bits&StartBit != 0 && unit >= Likely:
 		return Telling

@@ -22,6 +22,7 @@ func (c Codec) Sets(t *testing.T) {
 		"new with a disposable picture": c.setsWithDisposable,
 		"new with a lost picture":       c.setsWithLostPicture,
 		"kept across a flush":           c.setsAfterFlush,
+		"over the limits":               c.setsOverTheLimits,
 		"a recovery point":              c.recoveryPoint,
 		"joined inside a keyframe":      c.joinedInside,
 	})
@@ -126,6 +127,32 @@ func (c Codec) setsAfterFlush(t *testing.T) {
 	rig := c.Rig(t, "")
 	rig.Play(Singles(c.plain()))
 	ExpectPictures(t, rig.Play(Singles(c.bare())), slices.Concat(c.plain(), c.plain()))
+}
+
+func (c Codec) setsOverTheLimits(t *testing.T) {
+	padded := func(set []byte, size int) []byte {
+		return append(slices.Clone(set), bytes.Repeat([]byte{0x55}, size-len(set))...)
+	}
+	configAfter := func(sets ...[]byte) []byte {
+		pictures := c.plain()[:2]
+		pictures[1].Data = append(Join(sets...), pictures[1].Data...)
+		frames := c.Rig(t, "").Play(Singles(pictures))
+		if !bytes.Equal(frames[1].Data, pictures[1].Data) {
+			t.Error("the sets did not pass with their picture")
+		}
+		return frames[1].Format.Config
+	}
+	const limit = 32 << 10
+	largest := padded(c.SecondPPS, limit)
+	if !bytes.Equal(configAfter(largest), Join(append(c.sets(), largest)...)) {
+		t.Error("a set at the limit was not cached")
+	}
+	if !bytes.Equal(configAfter(padded(c.SecondPPS, limit+1)), Join(c.sets()...)) {
+		t.Error("a set over the limit changed the configuration")
+	}
+	if config := configAfter(largest, padded(c.OtherPPS, limit)); config != nil {
+		t.Errorf("a full cache kept its oldest sets, in a configuration of %d bytes", len(config))
+	}
 }
 
 func (c Codec) recoveryPoint(t *testing.T) {
