@@ -8,6 +8,9 @@ import (
 // settled is how many payloads in a row prove which form the elements have.
 const settled = 3
 
+// fillElement is the id of an AAC element that holds no audio.
+const fillElement = 6
+
 // A demuxer reads payloads in whichever form they fit: with room for a
 // configuration or without. Senders often declare the wrong one.
 type demuxer struct {
@@ -42,7 +45,9 @@ func (d *demuxer) read(payload []byte, last, suspect bool) error {
 	}
 	first := d.reading.units[0].data
 	opening := first.Int(7)
-	tagged := d.mux.audio.ObjectType <= aac.LTP // the low-delay types have no ids
+	// The low-delay types have no ids, and fill data, such as the name of the
+	// encoder before its first unit, says nothing of the next.
+	tagged := d.mux.audio.ObjectType <= aac.LTP && d.opening>>4 != fillElement
 	if suspect && d.proof > 0 && (tagged && opening != d.opening || d.reading.elements > 1) {
 		return errLength
 	}

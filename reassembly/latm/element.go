@@ -16,11 +16,11 @@ const (
 )
 
 var (
-	errLength       = errors.New("latm: the lengths in a payload do not match its size")
-	errBadConfig    = errors.New("latm: the configuration in a payload is malformed, or is not of AAC")
-	errNoConfig     = errors.New("latm: no configuration has come yet")
-	errTooLarge     = fmt.Errorf("latm: an element is over the limit of %d bytes", maxElementSize)
-	errTooManyUnits = fmt.Errorf("latm: a payload is over the limit of %d units", maxUnits)
+	errLength       = errors.New("the lengths in a payload do not match its size")
+	errBadConfig    = errors.New("the configuration in a payload is malformed, or is not of AAC")
+	errNoConfig     = errors.New("no configuration has come yet")
+	errTooLarge     = fmt.Errorf("an element is over the limit of %d bytes", maxElementSize)
+	errTooManyUnits = fmt.Errorf("a payload is over the limit of %d units", maxUnits)
 )
 
 // A reading is a payload understood as a run of AudioMuxElements. It refers to

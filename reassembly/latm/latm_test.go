@@ -102,6 +102,17 @@ func TestUnitsWaitForTheirConfiguration(t *testing.T) {
 	}
 }
 
+func TestAUnitAfterAGapNeedNotOpenLikeFillData(t *testing.T) {
+	units := slices.Clone(clip.AAC()[1:4])
+	units[0].Data = slices.Concat([]byte{0xDE}, units[0].Data)
+	payloads := packetize(units, sender.LATMOptions{Size: 50})
+	payloads = slices.DeleteFunc(payloads, func(p sender.Payload) bool { return p.Timestamp == units[1].PTS && !p.Marker })
+	lost := slices.IndexFunc(payloads, func(p sender.Payload) bool { return p.Timestamp == units[1].PTS })
+	if frames := newRig(t, inSDP).Play(payloads, lost); !holds(frames, []clip.Unit{units[0], units[2]}) {
+		t.Errorf("the %d frames are not the first and third units", len(frames))
+	}
+}
+
 func TestTheFormatFollowsTheStream(t *testing.T) {
 	units := clip.AAC()[:2]
 	mono, _ := sender.LATM(units, sender.LATMOptions{Config: []byte{0x11, 0x88}, InBand: 1})
