@@ -18,7 +18,7 @@ const (
 // silenceSamples is the length of the longest silent unit: 100 ms at 8 kHz.
 const silenceSamples = 800
 
-var errPartialSample = errors.New("g711: the payload does not hold a whole sample for each channel")
+var errPartialSample = errors.New("the payload does not hold a whole sample for each channel")
 
 // Reassembler implements [reassembly.Reassembler] and [reassembly.Filler].
 // Each packet is one frame, so nothing is ever held.

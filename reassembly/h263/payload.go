@@ -9,7 +9,7 @@ import (
 // headerSizes is indexed by the F and P bits: mode A twice, B and C (RFC 2190 §5).
 var headerSizes = [4]int{4, 4, modeBHeaderSize, 12}
 
-var errTruncated = errors.New("h263: the payload is shorter than its RFC 2190 header says")
+var errTruncated = errors.New("the payload is shorter than its RFC 2190 header says")
 
 // parsePayload strips the payload header. Beyond SBIT and EBIT it only repeats
 // what the bitstream says, and senders often fill it in wrongly.

@@ -21,7 +21,7 @@ const (
 	pictureCodeEnd = 0xFC // and the bits of it that the code takes
 )
 
-var errTruncated = errors.New("h263plus: the payload is shorter than its RFC 4629 header says")
+var errTruncated = errors.New("the payload is shorter than its RFC 4629 header says")
 
 // A payload is one packet's fragment and its VRC header (RFC 4629 §5.2).
 type payload struct {

@@ -14,7 +14,7 @@ const (
 	syncByte            = 0x47
 )
 
-var errNotTransport = errors.New("mp2t: the payload is not a run of 188-byte packets that begin with 0x47")
+var errNotTransport = errors.New("the payload is not a run of 188-byte packets that begin with 0x47")
 
 // Reassembler implements [reassembly.Reassembler]. Each payload is one frame,
 // and each frame a keyframe, since a demultiplexer can start at any packet.

@@ -11,11 +11,11 @@ import (
 const maxUnitsInPacket = 4096
 
 var (
-	errHeaders      = errors.New("mpeg4generic: the AU headers do not fit their section or the packet")
-	errAuxiliary    = errors.New("mpeg4generic: the auxiliary section overruns the packet")
-	errNoData       = errors.New("mpeg4generic: the packet has no data")
-	errSizes        = errors.New("mpeg4generic: the sizes of the units do not match their data")
-	errTooManyUnits = fmt.Errorf("mpeg4generic: a packet is over the limit of %d units", maxUnitsInPacket)
+	errHeaders      = errors.New("the AU headers do not fit their section or the packet")
+	errAuxiliary    = errors.New("the auxiliary section overruns the packet")
+	errNoData       = errors.New("the packet has no data")
+	errSizes        = errors.New("the sizes of the units do not match their data")
+	errTooManyUnits = fmt.Errorf("a packet is over the limit of %d units", maxUnitsInPacket)
 )
 
 // A layout gives the width in bits of each field, or 0 if packets lack it.

@@ -68,6 +68,21 @@ func TestUnitsLeaveAsSoonAsTheyCan(t *testing.T) {
 	}
 }
 
+func TestTheSearchForADurationIsBounded(t *testing.T) {
+	for _, test := range []struct{ size, held int }{{1, 127}, {32 << 10, 31}} {
+		r := newRig(t, "mode=generic;streamType=3;maxDisplacement=1000")
+		for i := range test.held + 1 {
+			if len(r.Frames) > 0 {
+				t.Fatalf("units of %d bytes: one left after only %d", test.size, i)
+			}
+			r.Push(last(int64(i^1)*1000, strings.Repeat("u", test.size)), 0)
+		}
+		if len(r.Frames) != test.held+1 || r.Frames[0].PTS != 0 || r.Frames[1].PTS != 1000 {
+			t.Errorf("units of %d bytes: %d left, want %d in order", test.size, len(r.Frames), test.held+1)
+		}
+	}
+}
+
 func TestHolesAreGivenUp(t *testing.T) {
 	units := clip.AAC()[:18]
 	payloads, fmtp := sender.InterleavedAAC(units, clip.AACConfig())

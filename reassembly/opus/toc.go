@@ -21,8 +21,8 @@ const (
 )
 
 var (
-	errTruncated = errors.New("opus: the packet ends inside its table of contents")
-	errDuration  = errors.New("opus: the packet holds no frame, or more than the limit of 120 ms")
+	errTruncated = errors.New("the packet ends inside its table of contents")
+	errDuration  = errors.New("the packet holds no frame, or more than the limit of 120 ms")
 )
 
 // packetSamples returns the length of a packet at 48 kHz.

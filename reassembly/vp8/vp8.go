@@ -25,8 +25,8 @@ const (
 )
 
 var (
-	errTruncated = errors.New("vp8: the payload ends inside its descriptor")
-	errTooLarge  = errors.New("vp8: a frame is over the limit of 16 MiB")
+	errTruncated = errors.New("the payload ends inside its descriptor")
+	errTooLarge  = errors.New("a frame is over the limit of 16 MiB")
 )
 
 // Reassembler implements [reassembly.Reassembler].

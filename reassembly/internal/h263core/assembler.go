@@ -72,7 +72,7 @@ type Assembler struct {
 func NewAssembler(stream *Stream, limit int, emit func(*reassembly.Frame)) *Assembler {
 	a := &Assembler{
 		stream: stream, emit: emit, limit: limit,
-		errTooLarge: fmt.Errorf("h263: a picture is over the limit of %d MiB", limit>>20),
+		errTooLarge: fmt.Errorf("a picture is over the limit of %d MiB", limit>>20),
 	}
 	a.Tracker = boundary.Tracker{End: a.end, Quirks: &stream.Quirks}
 	return a
