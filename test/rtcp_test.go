@@ -57,7 +57,11 @@ func TestGStreamerAcceptsOurReportsAndRepairsOurLosses(t *testing.T) {
 		udpsrc address=127.0.0.1 port=%d ! rtp.recv_rtcp_sink_0`, source, relayPort, port+1, relayPort+1))...)
 	cmd.Env = append(os.Environ(), "GST_DEBUG=rtpsource:5", "GST_DEBUG_NO_COLOR=1")
 	gst := start(t, cmd)
-	rxd.waitForLog("source said BYE")
+	// rtpbin often says BYE for its RTX source alone.
+	eventually(t, "the sender has gone", func() bool {
+		log := rxd.stderr.String()
+		return strings.Contains(log, "source said BYE") || strings.Contains(log, "source went silent")
+	})
 
 	track := rxd.stop().Tracks[0]
 	requireSameFrames(t, decodedFrames(t, out), decodedFrames(t, source))
