@@ -82,11 +82,17 @@ func (t *track) puzzle(kind misfit, from netip.AddrPort, at time.Time) {
 }
 
 func (t *track) puzzleOverType(packet *source.Packet) {
+	t.counters.PacketsUnknownType++
+	const message = "ignoring an unknown payload type"
+	if _, following := t.selector.Active(); following && t.log.Allows(t.now, message) {
+		t.log.Logger.Warn(message, zap.Uint8("payload_type", packet.PayloadType))
+	}
 	t.diagnosis.payloadType = packet.PayloadType
 	t.puzzle(wrongType, packet.From, packet.Arrival)
 }
 
 func (t *track) puzzleOverSource(packet *source.Packet) {
+	t.counters.PacketsForeign++
 	const message = "ignoring another source"
 	if _, following := t.selector.Active(); following && t.log.Allows(t.now, message) {
 		t.log.Logger.Warn(message, zap.Uint32("ssrc", packet.SSRC), zap.Stringer("from", packet.From))

@@ -85,7 +85,6 @@ func (t *track) Follow(ssrc uint32, from netip.AddrPort, now time.Time) {
 func (t *track) Accept(packet *source.Packet) {
 	t.countReceived(packet)
 	if packet.Placeholder {
-		t.counters.PacketsUnknownType++
 		t.puzzleOverType(packet)
 	} else {
 		t.noteMedia(packet.Arrival)
@@ -108,11 +107,9 @@ func (t *track) countReceived(packet *source.Packet) {
 // Refuse implements [source.Listener].
 func (t *track) Refuse(packet *source.Packet) {
 	if _, following := t.selector.Active(); packet.Placeholder && !following {
-		t.counters.PacketsUnknownType++
 		t.puzzleOverType(packet)
 		return
 	}
-	t.counters.PacketsForeign++
 	t.puzzleOverSource(packet)
 }
 
