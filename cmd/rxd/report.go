@@ -117,7 +117,8 @@ func logSummary(log *zap.Logger, track stats.Track) {
 		zap.Int64("packets_late", track.PacketsLate), zap.Int64("packets_repaired", track.PacketsRepaired),
 		zap.Int64("packets_malformed", track.PacketsMalformed), zap.Int64("packets_foreign", track.PacketsForeign),
 		zap.Int64("packets_kernel_dropped", track.PacketsKernelDropped),
-		zap.Int64("packets_unauthenticated", track.PacketsUnauthenticated),
+		zap.Int64("packets_unknown_type", track.PacketsUnknownType), zap.Int64("packets_denied", track.PacketsDenied),
+		zap.Int64("packets_unauthenticated", track.PacketsUnauthenticated), zap.Int64("packets_replayed", track.PacketsReplayed),
 		zap.Int64("frames_damaged", track.FramesDamaged), zap.Int64("frames_withheld", track.FramesWithheld),
 		zap.Int64("frames_dropped", track.FramesDropped), zap.Int64("source_changes", track.SourceChanges),
 	} {
