@@ -1,6 +1,10 @@
 package h264
 
-import "github.com/rxd/rxd/reassembly/internal/nal"
+import (
+	"slices"
+
+	"github.com/rxd/rxd/reassembly/internal/nal"
+)
 
 // Recognize reports whether the payloads of one source are certainly H.264. They
 // may start anywhere in the stream, and be out of order or have gaps. Ten are
@@ -15,9 +19,7 @@ func weigh(payload []byte) nal.Evidence {
 	case typeSTAPA, typeSTAPB, typeMTAP16, typeMTAP24:
 		evidence := nal.Structured
 		err := eachUnit(payload, func(unit []byte, _ nal.Place) {
-			if len(unit) == 0 || unit[0]&0x80 != 0 || weighUnit(unit[0], unit[1:]) == nal.Foreign {
-				evidence = nal.Foreign
-			}
+			evidence = nal.WeighAggregated(evidence, weighWhole(unit))
 		})
 		if err != nil {
 			return nal.Foreign
@@ -26,7 +28,7 @@ func weigh(payload []byte) nal.Evidence {
 	case typeFUA, typeFUB:
 		return weighFragment(payload)
 	default:
-		return weighUnit(payload[0], payload[1:])
+		return weighWhole(payload)
 	}
 }
 
@@ -39,11 +41,26 @@ func weighFragment(payload []byte) nal.Evidence {
 	switch kind := header & typeMask; {
 	case payload[1]&nal.StartBit != 0:
 		return nal.WeighFragment(payload, payload[1], weighUnit(header, payload[start:]))
-	case kind == typeSlice || kind >= typeIDR && kind <= typeSPS:
+	case kind == typeSlice || kind == typeFiller || kind >= typeIDR && kind <= typeSPS:
 		return nal.WeighFragment(payload, payload[1], nal.Likely)
 	default:
 		return nal.Foreign
 	}
+}
+
+// commonProfiles holds values of profile_idc, from Baseline to High 4:4:4.
+var commonProfiles = []byte{66, 77, 88, 100, 110, 122, 244}
+
+func weighWhole(unit []byte) nal.Evidence {
+	const reservedBits = 0x03 // after the constraint flags
+	switch {
+	case len(unit) == 0 || unit[0]&0x80 != 0:
+		return nal.Foreign
+	case unit[0]&typeMask == typeSPS && len(unit) > 2 && slices.Contains(commonProfiles, unit[1]) &&
+		unit[2]&reservedBits == 0 && describeSPS(unit).Width > 0:
+		return nal.Conclusive
+	}
+	return weighUnit(unit[0], unit[1:])
 }
 
 func weighUnit(header byte, body []byte) nal.Evidence {

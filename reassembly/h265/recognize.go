@@ -8,6 +8,9 @@ import "github.com/rxd/rxd/reassembly/internal/nal"
 // so they are taken not to.
 func Recognize(payloads [][]byte) bool { return nal.Recognize(payloads, weigh) }
 
+// An SPS's second byte is general_profile_space, which is 0, a tier and a profile.
+const tierBit, lastProfile = 0x20, 11
+
 func weigh(payload []byte) nal.Evidence {
 	h, body, ok := open(payload)
 	switch kind := h.kind(); {
@@ -16,9 +19,11 @@ func weigh(payload []byte) nal.Evidence {
 	case kind == typeAP:
 		evidence := nal.Structured
 		err := eachUnit(body, false, func(unit []byte, _ nal.Place) {
-			if len(unit) < headerSize || weighUnit(header(unit), unit[headerSize:]) == nal.Foreign {
+			if len(unit) < headerSize {
 				evidence = nal.Foreign
+				return
 			}
+			evidence = nal.WeighAggregated(evidence, weighUnit(header(unit), unit[headerSize:]))
 		})
 		if err != nil {
 			return nal.Foreign
@@ -47,10 +52,15 @@ func weighUnit(h header, body []byte) nal.Evidence {
 	if !isPlain(h) || !isDefined(kind) {
 		return nal.Foreign
 	}
+	bits := nal.NewBits(body)
+	if kind == typeSPS && len(body) > 1 && body[1]&^tierBit <= lastProfile {
+		if set, _ := parseSPS(&bits); set.Width > 0 {
+			return nal.Conclusive
+		}
+	}
 	if kind >= typeVPS {
 		return nal.Possible
 	}
-	bits := nal.NewBits(body)
 	switch first, _, ok := readSliceStart(&bits, kind); {
 	case !ok || isIRAP(kind) && h.temporalID() != 0:
 		return nal.Foreign

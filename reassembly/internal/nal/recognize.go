@@ -18,6 +18,9 @@ const (
 	Telling
 	// Structured ones have lengths that add up, or fields that agree.
 	Structured
+	// Conclusive ones hold an SPS that parses. The other payloads of a still
+	// picture, or of a stream padded with filler, are too much alike to tell by.
+	Conclusive
 )
 
 const (
@@ -36,7 +39,8 @@ const (
 // payloads pass for both.
 func Recognize(payloads [][]byte, weigh func(payload []byte) Evidence) bool {
 	var foreign, size int
-	var telling, structured, even, varied bool
+	var best Evidence
+	var even, varied bool
 	seed, likely := maphash.MakeSeed(), map[uint64]bool{}
 	for _, payload := range payloads {
 		evidence := weigh(payload)
@@ -47,12 +51,21 @@ func Recognize(payloads [][]byte, weigh func(payload []byte) Evidence) bool {
 			continue
 		}
 		likely[maphash.Bytes(seed, payload)] = true
-		telling, structured = telling || evidence == Telling, structured || evidence == Structured
+		best = max(best, evidence)
 		even, varied = even || len(payload)%2 == 0, varied || size != 0 && size != len(payload)
 		size = len(payload)
 	}
-	return foreign <= len(payloads)/foreignShare && len(likely) >= max(minLikely, len(payloads)/likelyShare) &&
-		(structured || telling && even && varied)
+	convincing := len(likely) >= max(minLikely, len(payloads)/likelyShare) && (best == Structured || best == Telling && even && varied)
+	return foreign <= len(payloads)/foreignShare && (convincing || best == Conclusive && len(likely) > 1)
+}
+
+// WeighAggregated returns the grade of an aggregation packet, given its grade so
+// far and that of one more unit.
+func WeighAggregated(packet, unit Evidence) Evidence {
+	if packet == Foreign || unit == Foreign {
+		return Foreign
+	}
+	return max(packet, unit)
 }
 
 // WeighFragment grades a fragmentation unit, given the bits of its FU header and

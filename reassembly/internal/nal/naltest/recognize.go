@@ -37,8 +37,21 @@ func (c Codec) Recognition(t *testing.T, other func([][]byte) bool) {
 			}
 		}
 	}
+	c.stillPicture(t, other)
 	if c.Recognize(nil) || c.Recognize(make([][]byte, 100)) {
 		t.Error("recognised nothing at all")
+	}
+}
+
+// stillPicture repeats one keyframe, so only its SPS can tell the codec.
+func (c Codec) stillPicture(t *testing.T, other func([][]byte) bool) {
+	slice := c.slices(c.Clip()[0].Data)[0][:21]
+	still := slices.Repeat(append(c.sets(), slice), 25)
+	if !c.Recognize(still) || other(still) {
+		t.Error("a still picture with its parameter sets was not told apart")
+	}
+	if c.Recognize(slices.Repeat([][]byte{slice}, 100)) {
+		t.Error("recognised one payload without end, as silent audio has")
 	}
 }
 
