@@ -102,10 +102,9 @@ func TestAbuseStaysUnderAMemoryCapAndHarmsNoOtherStream(t *testing.T) {
 			a.send(t, rxd, port)
 			playing.Wait()
 			t.Logf("at most %d MiB resident", rxd.status("VmHWM")>>10)
-			if track := rxd.liveStats().Tracks[0]; !a.noticed(track) {
+			if track := rxd.stop().Tracks[0]; !a.noticed(track) {
 				t.Errorf("the counters show no limit: %+v", track.Counters)
 			}
-			rxd.stop()
 			requireFileIs(t, filepath.Join(dir, "healthy.h264"), want)
 		})
 	}

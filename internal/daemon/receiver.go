@@ -68,12 +68,8 @@ func (r *receiver) listen() error {
 	return nil
 }
 
-func (r *receiver) bind() error {
-	bare, err := pipeline.New(r.plan, nil, pipeline.Env{Logger: zap.NewNop()}) // without outputs, to learn the endpoints
-	if err != nil {
-		return err
-	}
-	endpoints := bare.Endpoints()
+func (r *receiver) bind() (err error) {
+	endpoints := r.plan.Endpoints()
 	if r.share, err = r.descriptors.take(len(endpoints), r.plan.Outputs); err != nil {
 		return err
 	}

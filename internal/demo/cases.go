@@ -12,7 +12,7 @@ import (
 	"github.com/rxd/rxd/internal/sender"
 )
 
-// network reorders and duplicates packets, well within the default wait.
+// network reorders and duplicates packets, well within the wait.
 var network = netsim.Model{Jitter: 60 * time.Millisecond, Duplicates: 0.05}
 
 // A showcase is one stream of the demo, and the file that must come of it.

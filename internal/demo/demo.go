@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -58,7 +59,8 @@ func (s *showcase) run(ctx context.Context, dir string, log *zap.Logger) (stats.
 		return stats.Report{}, err
 	}
 	s.settings.Name, s.settings.Listen = s.file, address
-	s.settings.RTCP.Mux = new(true) // the next port may be taken
+	s.settings.LatencyMin = time.Second // so that a busy machine does not make packets late
+	s.settings.RTCP.Mux = new(true)     // the next port may be taken
 	s.settings.Outputs = []config.Output{{Path: strings.NewReplacer("{", "{{", "}", "}}").Replace(filepath.Join(dir, s.file))}}
 	p, err := plan.New(s.settings, plan.Receive)
 	if err != nil {

@@ -37,7 +37,7 @@ type job struct {
 	lastPacket int64
 
 	stream    *pipeline.Stream // nil before its first packet, and after its last
-	endpoints []pipeline.Endpoint
+	endpoints []plan.Endpoint
 	over      bool
 	// unwatch ends the watch for an interruption.
 	unwatch func() bool
@@ -83,7 +83,7 @@ func (p *player) play(packet *capture.Packet) bool {
 	if j == nil || j.over || j.stream == nil && !p.start(j) {
 		return p.err == nil
 	}
-	endpoint := slices.IndexFunc(j.endpoints, func(e pipeline.Endpoint) bool { return e.Addr == packet.To })
+	endpoint := slices.IndexFunc(j.endpoints, func(e plan.Endpoint) bool { return e.Addr == packet.To })
 	if endpoint >= 0 && !packet.Truncated {
 		j.stream.Receive(endpoint, packet.From, packet.Data, packet.At)
 	}
@@ -129,7 +129,7 @@ func (p *player) start(j *job) bool {
 	if p.err != nil {
 		return false
 	}
-	j.endpoints = j.stream.Endpoints()
+	j.endpoints = j.plan.Endpoints()
 	j.unwatch = releaseOnInterrupt(p.ctx, j.stream)
 	p.open++
 	return true

@@ -1,52 +1,26 @@
 package pipeline
 
-import (
-	"net/netip"
-	"slices"
-)
+import "github.com/rxd/rxd/internal/plan"
 
-// An Endpoint is an address at which a stream receives.
-type Endpoint struct {
-	Addr netip.AddrPort
-	// RTCP says that no RTP is expected there.
-	RTCP bool
-	// Senders and Blocked filter a multicast group's sources.
-	Senders, Blocked []netip.Addr
-}
-
+// An endpoint is one of [plan.Stream.Endpoints], with its tracks.
 type endpoint struct {
-	Endpoint
-	tracks []*track
+	onlyRTCP bool
+	tracks   []*track
 }
 
-// Endpoints lists the distinct addresses of the tracks.
-func (s *Stream) Endpoints() []Endpoint {
-	endpoints := make([]Endpoint, len(s.endpoints))
-	for i := range s.endpoints {
-		endpoints[i] = s.endpoints[i].Endpoint
+func (s *Stream) addEndpoint(planned plan.Endpoint) {
+	e := endpoint{onlyRTCP: planned.RTCP}
+	for _, index := range planned.Tracks {
+		t := s.tracks[index]
+		if planned.Addr == t.plan.Addr {
+			t.rtpEndpoint = len(s.endpoints)
+		}
+		if planned.Addr.Port() == t.plan.RTCP.Port {
+			t.rtcpEndpoint = len(s.endpoints)
+		}
+		e.tracks = append(e.tracks, t)
 	}
-	return endpoints
-}
-
-func (s *Stream) attach(t *track) {
-	t.rtpEndpoint = s.join(t, t.plan.Addr, false)
-	t.rtcpEndpoint = t.rtpEndpoint
-	if port := t.plan.RTCP.Port; port != t.plan.Addr.Port() {
-		t.rtcpEndpoint = s.join(t, netip.AddrPortFrom(t.plan.Addr.Addr(), port), true)
-	}
-}
-
-// join adds the track to the endpoint at addr, and returns its index.
-func (s *Stream) join(t *track, addr netip.AddrPort, rtcp bool) int {
-	i := slices.IndexFunc(s.endpoints, func(e endpoint) bool { return e.Addr == addr })
-	if i < 0 {
-		i = len(s.endpoints)
-		s.endpoints = append(s.endpoints, endpoint{Endpoint: Endpoint{addr, rtcp, t.plan.Senders, t.plan.Blocked}})
-	}
-	e := &s.endpoints[i]
-	e.RTCP = e.RTCP && rtcp
-	e.tracks = append(e.tracks, t)
-	return i
+	s.endpoints = append(s.endpoints, e)
 }
 
 // route picks among the tracks that share a port: by payload type, then by

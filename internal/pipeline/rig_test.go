@@ -113,7 +113,7 @@ func newRig(t testing.TB, sections string, options ...option) *rig {
 	if r.stream, err = pipeline.New(p, []pipeline.Output{r}, env); err != nil {
 		t.Fatal(err)
 	}
-	for i, endpoint := range r.stream.Endpoints() {
+	for i, endpoint := range p.Endpoints() {
 		r.ports[endpoint.Addr.Port()] = i
 	}
 	r.advance()

@@ -74,7 +74,9 @@ func New(p *plan.Stream, outputs []Output, env Env) (*Stream, error) {
 			return nil, err
 		}
 		s.tracks = append(s.tracks, t)
-		s.attach(t)
+	}
+	for _, endpoint := range p.Endpoints() {
+		s.addEndpoint(endpoint)
 	}
 	for i, output := range outputs {
 		for slot, index := range p.Outputs[i].Tracks {
@@ -84,8 +86,8 @@ func New(p *plan.Stream, outputs []Output, env Env) (*Stream, error) {
 	return s, nil
 }
 
-// Receive takes a datagram that came to the endpoint with the given index. It
-// does not keep data.
+// Receive takes a datagram that came to the plan's endpoint with the given
+// index. It does not keep data.
 func (s *Stream) Receive(endpoint int, from netip.AddrPort, data []byte, at time.Time) {
 	if s.env.Offline {
 		at = s.catchUp(at)
@@ -102,7 +104,7 @@ func (s *Stream) Receive(endpoint int, from netip.AddrPort, data []byte, at time
 		}
 	case protocol == source.STUN:
 		first.puzzle(stun, from, at)
-	case e.RTCP:
+	case e.onlyRTCP:
 		first.counters.RTCPMalformed++
 		first.puzzle(notRTCP, from, at)
 	case protocol == source.RTP:

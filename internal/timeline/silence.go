@@ -60,8 +60,10 @@ func (t *Track) emitSilence(next *reassembly.Frame, until int64) {
 		if duration <= 0 {
 			return
 		}
+		// What was too short to fill may have left the end behind the last frame.
+		pts := max(s.end, t.highestPTS)
 		t.placed = reassembly.Frame{
-			Format: next.Format, Data: data, PTS: s.end, Duration: duration, Arrival: next.Arrival, Keyframe: true,
+			Format: next.Format, Data: data, PTS: pts, Duration: duration, Arrival: next.Arrival, Keyframe: true,
 		}
 		s.end, s.spent = s.end+duration, s.spent+duration
 		t.listener.Placed(&t.placed, true)
