@@ -6,7 +6,7 @@ import "time"
 
 const (
 	// maxTick is the longest that datagrams are left in a socket.
-	maxTick = 30 * time.Millisecond
+	maxTick = 60 * time.Millisecond
 	// minTick is the shortest sleep that the runtime's timers keep well enough.
 	minTick = 4 * time.Millisecond
 	// peakRate is the fastest that a buffer is expected to fill, in bytes a

@@ -18,7 +18,7 @@ import (
 
 // WantedBuffer is the receive buffer that a socket asks for, in bytes. It is a
 // ceiling: the kernel spends memory only on datagrams that wait.
-const WantedBuffer = 16 << 20
+const WantedBuffer = 32 << 20
 
 const (
 	// bufferVariable names the environment variable that lowers the request.

@@ -198,10 +198,10 @@ func TestBufferVariable(t *testing.T) {
 	if got := openOn(t, loopback4).BufferSize(); got != 100<<10 {
 		t.Errorf("granted %d bytes", got)
 	}
-	for _, bad := range []string{"much", "-1", "1", "17MiB"} {
+	for _, bad := range []string{"much", "-1", "1", "33MiB"} {
 		t.Setenv(bufferVariable, bad)
 		_, err := Listen(Options{Addr: netip.AddrPortFrom(loopback4, 0)})
-		if err == nil || !strings.Contains(err.Error(), "from 64 KiB to 16 MiB") {
+		if err == nil || !strings.Contains(err.Error(), "from 64 KiB to 32 MiB") {
 			t.Errorf("%q: got %v", bad, err)
 		}
 	}

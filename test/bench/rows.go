@@ -66,7 +66,7 @@ var rows = []row{
 	{"paused", "64 streams that have just stopped", workload{streams: 64, rate: 400 * kbit, paused: true}, []string{subject}, rest},
 	{"peak", "Highest lossless rate of 1 stream to a file", workload{streams: 1, rate: 400 * mbit}, nil, peak},
 	{"small-many", "64 streams of 4 Mbit/s, 208 KiB buffers", workload{streams: 64, rate: 4 * mbit, restricted: true}, []string{subject, "bare"}, cost},
-	{"small-fast", "1 stream of 400 Mbit/s, 208 KiB buffer", workload{streams: 1, rate: 400 * mbit, restricted: true}, nil, cost},
+	{"small-peak", "Highest lossless rate of 1 stream, 208 KiB buffer", workload{streams: 1, rate: 50 * mbit, restricted: true}, nil, peak},
 	{"small-burst", "1 stream of 4 Mbit/s with 600 kB keyframes at 1 Gbit/s, 208 KiB buffer", workload{streams: 1, rate: 4 * mbit, keyframe: 600e3, bursts: true, restricted: true}, nil, cost},
 }
 
