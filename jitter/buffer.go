@@ -7,6 +7,10 @@ import (
 	"github.com/rxd/rxd/internal/clock"
 )
 
+// catchUpSteps is how many numbers a Push moves past while a backlog is being
+// released: enough to gain on it, and few, since pushes come in batches.
+const catchUpSteps = 2
+
 // A Buffer orders the packets of one source.
 type Buffer struct {
 	config Config
@@ -22,6 +26,8 @@ type numbering struct {
 	begun bool
 	// opening is true during the first wait, while next may still move down.
 	opening bool
+	// behind says that MaxBurst has left packets that need not wait.
+	behind bool
 
 	lowest  int64 // the lowest number accepted
 	next    int64 // the number to release next
@@ -58,7 +64,7 @@ func (b *Buffer) Push(packet Packet) {
 
 func (b *Buffer) push(packet *Packet) {
 	if b.busy() {
-		b.Advance(packet.Arrival)
+		b.advance(packet.Arrival, b.pushSteps())
 	}
 	if !b.begun {
 		if packet.Placeholder {
@@ -72,8 +78,15 @@ func (b *Buffer) push(packet *Packet) {
 	b.route(packet)
 	if b.busy() {
 		b.admitNearLeaps()
-		b.Advance(packet.Arrival)
+		b.advance(packet.Arrival, b.pushSteps())
 	}
+}
+
+func (b *Buffer) pushSteps() int {
+	if b.behind {
+		return catchUpSteps
+	}
+	return b.config.MaxBurst
 }
 
 // Holding reports whether packets are waiting behind a gap, or out a
@@ -84,6 +97,9 @@ func (b *Buffer) busy() bool { return b.Holding() || len(b.run.packets) > 0 }
 
 // Deadline returns when Advance next has work, or zero for never.
 func (b *Buffer) Deadline() time.Time {
+	if b.behind {
+		return b.history.began
+	}
 	var due time.Time
 	if b.next <= b.highest {
 		due = b.gaps.current().opened.Add(b.config.Wait)
@@ -93,7 +109,10 @@ func (b *Buffer) Deadline() time.Time {
 
 // Advance gives up the gaps whose wait has ended, and releases what was
 // behind them.
-func (b *Buffer) Advance(now time.Time) {
+func (b *Buffer) Advance(now time.Time) { b.advance(now, b.config.MaxBurst) }
+
+// advance takes at most limit steps, unless that is 0.
+func (b *Buffer) advance(now time.Time, limit int) {
 	for { // the replay of a run may bring leaps of its own
 		for clock.Due(b.leapDeadline(), now) {
 			b.settleOldestLeap()
@@ -104,7 +123,11 @@ func (b *Buffer) Advance(now time.Time) {
 		b.followRun()
 	}
 	opening := b.opening
-	for b.next <= b.highest && (b.ready() || now.Sub(b.gaps.current().opened) >= b.config.Wait) {
+	b.behind = false
+	for steps := 0; b.next <= b.highest && (b.ready() || now.Sub(b.gaps.current().opened) >= b.config.Wait); steps++ {
+		if b.behind = limit > 0 && steps == limit; b.behind {
+			break
+		}
 		b.step()
 	}
 	if opening && !b.opening {

@@ -2,6 +2,7 @@ package jitter_test
 
 import (
 	"maps"
+	"slices"
 	"testing"
 	"time"
 
@@ -190,4 +191,25 @@ func TestPlaceholderFarFromTheNumberingHidesNoLoss(t *testing.T) {
 	r.stream(usual, 1, 1000)
 	r.stream(usual, 1002, 1100)
 	r.expectAll(t, 1098, 2, 0)
+}
+
+func TestMaxBurstSpreadsABacklogOverCalls(t *testing.T) {
+	var released []uint16
+	buffer := jitter.New(jitter.Config{Wait: wait, MaxBurst: 10, Release: func(p *jitter.Packet, _ int) { released = append(released, p.Sequence) }})
+	for sequence := range uint16(100) {
+		buffer.Push(jitter.Packet{Sequence: sequence, Arrival: start})
+	}
+	now := start.Add(wait)
+	buffer.Advance(now)
+	buffer.Push(jitter.Packet{Sequence: 100, Arrival: now})
+	if len(released) != 14 {
+		t.Fatalf("%d were released by one Advance and one Push", len(released))
+	}
+	calls := 0
+	for ; !buffer.Deadline().IsZero() && !buffer.Deadline().After(now); calls++ {
+		buffer.Advance(now)
+	}
+	if calls != 9 || len(released) != 101 || !slices.IsSorted(released) || buffer.Holding() {
+		t.Errorf("%d released after %d more calls", len(released), calls)
+	}
 }

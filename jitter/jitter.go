@@ -25,6 +25,10 @@ const (
 type Config struct {
 	// Wait is the longest wait for a missing packet.
 	Wait time.Duration
+	// MaxBurst, if set, is the most numbers that one call moves past, for a
+	// caller that cannot stay away from its socket for a whole backlog. While
+	// some are left, the deadline is in the past.
+	MaxBurst int
 	// Release receives the packets in sequence order, each with the number of
 	// packets given up just before it.
 	Release func(packet *Packet, lost int)

@@ -22,8 +22,6 @@ const (
 	// A stream that cannot start is retried after a pause that doubles between these.
 	firstRetry = time.Second
 	lastRetry  = 10 * time.Second
-	// smallBuffer is a socket buffer that a 1080p keyframe can overflow, in bytes.
-	smallBuffer = 1 << 20
 )
 
 // A Daemon is a set of running streams. Its methods may be called from any
@@ -201,9 +199,9 @@ func (d *Daemon) start(r *receiver) error {
 	for _, track := range r.stats().Tracks {
 		r.log.Info("listening", zap.Int("track", track.Track), zap.String("codec", track.Codec), zap.String("on", track.Listen))
 	}
-	if granted := r.sockets[0].BufferSize(); granted < smallBuffer {
+	if r.hasSmallBuffers() {
 		d.warnBuffer.Do(func() {
-			d.env.Logger.Warn("socket buffers are small, so a large keyframe may overflow them", zap.Int("bytes", granted),
+			d.env.Logger.Warn("socket buffers are small, so a large keyframe may overflow them", zap.Int("bytes", r.sockets[0].BufferSize()),
 				zap.String("fix", fmt.Sprintf("sysctl -w net.core.rmem_max=%d", udp.WantedBuffer)))
 		})
 	}

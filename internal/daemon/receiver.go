@@ -16,8 +16,15 @@ import (
 	"github.com/rxd/rxd/internal/udp"
 )
 
-// closeTimeout is how long outputs get to finish. It keeps a shutdown within 5 s.
-const closeTimeout = 4 * time.Second
+const (
+	// closeTimeout is how long outputs get to finish. It keeps a shutdown within 5 s.
+	closeTimeout = 4 * time.Second
+	// smallBuffer is a socket buffer that a 1080p keyframe can overflow, in bytes.
+	smallBuffer = 1 << 20
+	// smallBurst is how many packets of a backlog go out between two reads of
+	// such a socket. It could overflow while a whole wait's worth did.
+	smallBurst = 32
+)
 
 var errStopped = errors.New("it was stopped before it could start")
 
@@ -87,6 +94,8 @@ func (r *receiver) bind() (err error) {
 	return nil
 }
 
+func (r *receiver) hasSmallBuffers() bool { return r.sockets[0].BufferSize() < smallBuffer }
+
 func (r *receiver) unbind() {
 	for _, socket := range r.sockets {
 		_ = socket.Close() // it has nothing left to send, and may be closed already
@@ -107,6 +116,9 @@ func (r *receiver) open(loops *udp.Loops) error {
 	case <-r.stopping:
 		return errStopped
 	default:
+	}
+	if r.hasSmallBuffers() {
+		r.env.MaxBurst = smallBurst
 	}
 	stream, err := pipeline.Open(r.plan, r.env)
 

@@ -39,6 +39,8 @@ type Env struct {
 	Send func(endpoint int, data []byte, to netip.AddrPort) error
 	// Random, if set, makes identifiers and report times repeatable.
 	Random *rand.Rand
+	// MaxBurst is [jitter.Config.MaxBurst], for sockets with small buffers.
+	MaxBurst int
 	// IdleExit and Duration, if set, end the stream after so much silence or media.
 	IdleExit, Duration time.Duration
 }

@@ -55,7 +55,9 @@ func newTrack(s *Stream, p *plan.Track) (*track, error) {
 		wait:   wait.New(s.plan.Wait.Min, s.plan.Wait.Max),
 	}
 	t.selector = source.NewSelector(t)
-	t.jitter = jitter.New(jitter.Config{Wait: t.wait.Wait(), Release: t.release, Observe: t.observe, Restart: t.restart})
+	t.jitter = jitter.New(jitter.Config{
+		Wait: t.wait.Wait(), MaxBurst: s.env.MaxBurst, Release: t.release, Observe: t.observe, Restart: t.restart,
+	})
 	t.timeline = s.timeline.NewTrack(t)
 	if s.plan.Pace > 0 && !s.env.Offline {
 		t.pacer = pace.New(s.plan.Pace, t.deliver)
