@@ -54,7 +54,8 @@ func requireInstalled(t *testing.T, binary, commit string) {
 func TestInstalledFromAClone(t *testing.T) {
 	clone, commit := cloneRepository(t)
 	bin := t.TempDir()
-	runIn(t, clone, []string{"GOBIN=" + bin}, "go", "install", "./cmd/rxd")
+	// The flag is Go's default, which a machine's GOFLAGS may have changed.
+	runIn(t, clone, []string{"GOBIN=" + bin}, "go", "install", "-buildvcs=auto", "./cmd/rxd")
 	if err := os.RemoveAll(clone); err != nil {
 		t.Fatal(err)
 	}
