@@ -117,5 +117,8 @@ func (d *decoder) path(text string) (string, error) {
 // pattern is like path, but keeps braces in the folder from being placeholders.
 func (d *decoder) pattern(text string) (string, error) {
 	folder, rest, err := d.splitPath(text)
-	return strings.NewReplacer("{", "{{", "}", "}}").Replace(folder) + rest, err
+	return LiteralPath(folder) + rest, err
 }
+
+// LiteralPath returns the output path that names path itself, braces and all.
+func LiteralPath(path string) string { return strings.NewReplacer("{", "{{", "}", "}}").Replace(path) }

@@ -11,7 +11,6 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
-	"strings"
 	"sync"
 	"time"
 
@@ -61,7 +60,7 @@ func (s *showcase) run(ctx context.Context, dir string, log *zap.Logger) (stats.
 	s.settings.Name, s.settings.Listen = s.file, address
 	s.settings.LatencyMin = time.Second // so that a busy machine does not make packets late
 	s.settings.RTCP.Mux = new(true)     // the next port may be taken
-	s.settings.Outputs = []config.Output{{Path: strings.NewReplacer("{", "{{", "}", "}}").Replace(filepath.Join(dir, s.file))}}
+	s.settings.Outputs = []config.Output{{Path: config.LiteralPath(filepath.Join(dir, s.file))}}
 	p, err := plan.New(s.settings, plan.Receive)
 	if err != nil {
 		return stats.Report{}, err

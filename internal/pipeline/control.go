@@ -93,7 +93,7 @@ func (t *track) receiveRTCP(data []byte, from netip.AddrPort, at time.Time) {
 // source's own host is believed, or anyone could redirect our reports.
 func (t *track) hear(packet compound) bool {
 	c := &t.control
-	if _, following := t.selector.Active(); !following || packet.from.Addr() != t.selector.From().Addr() {
+	if !t.selector.IsActiveHost(packet.from) {
 		return false
 	}
 	news := c.session.Hear(packet.parts, packet.size, packet.at)

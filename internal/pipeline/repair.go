@@ -69,7 +69,7 @@ func (r *repair) room() time.Duration {
 // receiveRetransmission takes an RTX packet. It goes around the selector, so
 // that its source is never taken for a new sender.
 func (t *track) receiveRetransmission(packet *source.Packet, repairs uint8) {
-	if _, following := t.selector.Active(); !following || packet.From.Addr() != t.selector.From().Addr() {
+	if !t.selector.IsActiveHost(packet.From) {
 		t.counters.PacketsForeign++
 		return
 	}

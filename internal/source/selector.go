@@ -70,6 +70,11 @@ func (s *Selector) Active() (ssrc uint32, ok bool) { return s.ssrc, s.following 
 // From returns the active source's address.
 func (s *Selector) From() netip.AddrPort { return s.from }
 
+// IsActiveHost reports whether there is an active source, on the host of from.
+func (s *Selector) IsActiveHost(from netip.AddrPort) bool {
+	return s.following && from.Addr() == s.from.Addr()
+}
+
 // Heard returns when the active source last sent a packet.
 func (s *Selector) Heard() time.Time { return s.heard }
 

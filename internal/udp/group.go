@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/rxd/rxd/internal/clock"
 )
 
 // A batched group's timer that is at least farOff away is rounded up to a whole
@@ -161,7 +163,7 @@ func (g *Group) turn(r *reader, ready []int, now time.Time) (drained bool) {
 	for _, i := range ready {
 		reached = r.drain(g, i, reached)
 	}
-	g.now = latest(g.now, reached)
+	g.now = clock.Latest(g.now, reached)
 	g.schedule(g.handler.Advance(g.now))
 	return !reached.Before(now)
 }
@@ -196,11 +198,4 @@ func (g *Group) expire() {
 	g.next = time.Time{}
 	g.mu.Unlock()
 	g.poll(time.Now())
-}
-
-func latest(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
 }

@@ -10,6 +10,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rxd/rxd/internal/clock"
 )
 
 const (
@@ -72,20 +74,20 @@ func (r *reader) reset(i int) {
 // time up to which the socket has been read, at most now.
 func (r *reader) drain(g *Group, i int, now time.Time) time.Time {
 	socket := g.sockets[i]
-	clock := &socket.clock
-	clock.last = latest(clock.last, g.now)
+	arrivals := &socket.clock
+	arrivals.last = clock.Latest(arrivals.last, g.now)
 	for range batchesPerTurn {
 		count := r.read(socket.fd)
 		if count > 0 {
-			r.deliver(count, g.handler, i, clock)
+			r.deliver(count, g.handler, i, arrivals)
 		}
 		if count < batchSize {
-			clock.emptied = now
+			arrivals.emptied = now
 			return now
 		}
 	}
-	if clock.last.Before(now) {
-		return clock.last
+	if arrivals.last.Before(now) {
+		return arrivals.last
 	}
 	return now
 }
@@ -101,19 +103,19 @@ func (r *reader) read(fd int) int {
 	return int(count)
 }
 
-func (r *reader) deliver(count int, handler Handler, socket int, clock *arrivalClock) {
+func (r *reader) deliver(count int, handler Handler, socket int, arrivals *arrivalClock) {
 	now := time.Now()
-	actual, unstepped := clock.wall(now)
+	actual, unstepped := arrivals.wall(now)
 	for i := range count {
 		message, envelope := &r.messages[i], &r.envelopes[i]
 		waited := time.Duration(0)
 		if message.header.Controllen > 0 {
 			waited = age(envelope.control.stamp.Nano(), actual, unstepped)
 		}
-		clock.last = latest(clock.last, now.Add(-waited))
+		arrivals.last = clock.Latest(arrivals.last, now.Add(-waited))
 		if message.header.Flags&unix.MSG_TRUNC == 0 { // only an IPv6 jumbogram is larger than a slot
 			data := r.slots[i*slotSize:][:message.size:message.size]
-			handler.Receive(socket, sender(&envelope.from), data, clock.last)
+			handler.Receive(socket, sender(&envelope.from), data, arrivals.last)
 		}
 		r.reset(i)
 	}
