@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rxd/rxd/internal/testenv"
 	"github.com/rxd/rxd/jitter"
 )
 
@@ -45,7 +46,7 @@ func BenchmarkPush(b *testing.B) {
 func TestSteadyReorderingAllocatesNothing(t *testing.T) {
 	push, released := shuffler(64)
 	before := *released
-	allocations := testing.AllocsPerRun(1, func() {
+	allocations := testenv.Allocations(func() {
 		for range 64 * 100 {
 			push()
 		}

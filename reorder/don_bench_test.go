@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rxd/rxd/internal/testenv"
 	"github.com/rxd/rxd/reorder"
 )
 
@@ -46,7 +47,7 @@ func BenchmarkDON(b *testing.B) {
 
 func TestDONDoesNotAllocate(t *testing.T) {
 	push := donLoop(t, 255)
-	allocations := testing.AllocsPerRun(1, func() {
+	allocations := testenv.Allocations(func() {
 		for range 10000 {
 			push()
 		}

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rxd/rxd/internal/testenv"
 	"github.com/rxd/rxd/reorder"
 )
 
@@ -163,7 +164,7 @@ func indexLoop(depth int) func() {
 
 func TestIndexDoesNotAllocate(t *testing.T) {
 	push := indexLoop(64)
-	if allocations := testing.AllocsPerRun(1, func() {
+	if allocations := testenv.Allocations(func() {
 		for range 5000 {
 			push()
 		}

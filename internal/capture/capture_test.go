@@ -19,6 +19,7 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/rxd/rxd/internal/capture/capturetest"
+	"github.com/rxd/rxd/internal/testenv"
 )
 
 var (
@@ -250,7 +251,7 @@ func TestOtherFilesAreNamed(t *testing.T) {
 
 func TestReadingDoesNotAllocate(t *testing.T) {
 	frames := slices.Concat(fragments4(large(udp4, 1), 1, 1000), [][]byte{udp6.IP()}, fragments4(large(udp4, 2), 1, 1000))
-	reader, err := NewReader(bytes.NewReader(pcapOf(linkRaw, slices.Repeat(frames, 500)...)))
+	reader, err := NewReader(bytes.NewReader(pcapOf(linkRaw, slices.Repeat(frames, 2500)...)))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -261,7 +262,7 @@ func TestReadingDoesNotAllocate(t *testing.T) {
 			}
 		}
 	}
-	if allocations := testing.AllocsPerRun(1, read); allocations > 5 {
+	if allocations := testenv.Allocations(read); allocations > 5 {
 		t.Errorf("600 packets took %v allocations", allocations)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/testenv"
 	"github.com/rxd/rxd/jitter"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/h264"
@@ -78,7 +79,7 @@ func BenchmarkDatagramToFrame(b *testing.B) {
 func TestNoAllocationForAPacket(t *testing.T) {
 	for _, section := range []string{video, withRTX + pliOffer} {
 		r, push := steadyStream(t, section)
-		allocations := testing.AllocsPerRun(1, func() {
+		allocations := testenv.Allocations(func() {
 			for range 5000 {
 				push()
 			}

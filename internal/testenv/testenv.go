@@ -1,5 +1,5 @@
-// Package testenv lets tests depend on outside programs and on root: they skip
-// where those are missing, and fail instead under CI=true.
+// Package testenv keeps tests independent of their surroundings. Those that need
+// outside programs or root skip without them, and fail instead under CI=true.
 package testenv
 
 import (

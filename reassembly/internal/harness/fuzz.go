@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/testenv"
 	"github.com/rxd/rxd/reassembly"
 )
 
@@ -101,7 +102,7 @@ func Loop[R reassembly.Reassembler](tb testing.TB, construct func(reassembly.Con
 func NoAllocations(t *testing.T, push func()) {
 	t.Helper()
 	const packets = 2000
-	allocations := testing.AllocsPerRun(1, func() {
+	allocations := testenv.Allocations(func() {
 		for range packets {
 			push()
 		}
