@@ -36,7 +36,7 @@ type receipt struct {
 const held = math.MaxInt64
 
 func newContainer(format string, target io.Writer, formats []*reassembly.Format, q *queue) (c *container, err error) {
-	c = &container{buffer: buffer{target: target}, queue: q, waiting: slices.Repeat([]bool{true}, len(formats))}
+	c = &container{buffer: buffer{target: target, queue: q}, queue: q, waiting: slices.Repeat([]bool{true}, len(formats))}
 	var w io.Writer = &c.buffer
 	if file, ok := target.(io.WriterAt); ok {
 		w = patchable{&c.buffer, file}
@@ -50,7 +50,10 @@ func newContainer(format string, target io.Writer, formats []*reassembly.Format,
 
 func (c *container) write(e *entry) error {
 	before := c.buffer.size
-	if err := c.framer.Write(e.track, &e.Frame); err != nil {
+	c.buffer.framing = e
+	err := c.framer.Write(e.track, &e.Frame)
+	c.buffer.framing = nil
+	if err != nil {
 		return err
 	}
 	c.waiting[e.track] = false

@@ -21,19 +21,20 @@ type entry struct {
 	track int
 	ssrc  uint32
 	next  *entry
+	// loans counts the pieces of Data that wait in a batch. Each is released
+	// like the entry itself, and the last release frees it.
+	loans int
 }
 
 // entries holds idle entries by size class. All outputs share it, and the
 // garbage collector empties it after a burst.
-var entries [2 * bits.UintSize]sync.Pool
+var entries [4 * bits.UintSize]sync.Pool
 
-// sizeClass rounds a size up to a power of two, or to three quarters of one.
+// sizeClass rounds a size up to 5, 6, 7 or 8 eighths of a power of two.
 func sizeClass(size int) (class, capacity int) {
-	power := bits.Len(uint(max(size, minBuffer) - 1))
-	if smaller := 3 << (power - 2); size <= smaller {
-		return 2*power - 1, smaller
-	}
-	return 2 * power, 1 << power
+	last := max(size, minBuffer) - 1
+	shift := bits.Len(uint(last)) - 3
+	return 4*shift + last>>shift, (last>>shift + 1) << shift
 }
 
 // newEntry copies a frame, but for the first bytes that are out already.
@@ -53,6 +54,11 @@ func newEntry(track int, ssrc uint32, frame *reassembly.Frame, sent int) *entry 
 
 // cost is the memory that the entry takes, in bytes.
 func (e *entry) cost() int64 { return int64(cap(e.Data)) + entryOverhead }
+
+// holds reports whether p is a part of the entry's data.
+func (e *entry) holds(p []byte) bool {
+	return cap(p) > 0 && &p[:cap(p)][cap(p)-1] == &e.Data[:cap(e.Data)][cap(e.Data)-1]
+}
 
 // free gives the entry back to the pool.
 func (e *entry) free() {

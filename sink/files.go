@@ -11,9 +11,6 @@ import (
 	"strings"
 	"sync/atomic"
 	"syscall"
-	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/archive"
@@ -24,10 +21,6 @@ import (
 
 // maxTakenNames is how many names are tried in the search for a free one.
 const maxTakenNames = 10_000
-
-// checkInterval is how often a file that is being written is checked for having
-// been deleted, since writes to it would go on succeeding.
-const checkInterval = time.Second
 
 // files is the destination that makes a regular file of each container.
 type files struct {
@@ -164,8 +157,9 @@ func (f *files) sameName(a, b pattern.Values) bool {
 
 func (f *files) finish(w io.Writer) {
 	if file := w.(*lazyFile).file; file != nil {
-		f.current.CompareAndSwap(file, nil)
-		f.archive.Finish(file)
+		file.Trim()
+		f.current.CompareAndSwap(file.File, nil)
+		f.archive.Finish(file.File)
 	}
 }
 
@@ -180,49 +174,3 @@ func (f *files) name() string {
 func (f *files) gone() <-chan struct{}   { return nil }
 func (f *files) reset(fault error) error { return fault }
 func (f *files) close() error            { return f.archive.Close() }
-
-// A lazyFile is created by its first bytes, so that nothing is overwritten,
-// and no empty file is left, for want of something to write.
-type lazyFile struct {
-	files  *files
-	values pattern.Values
-	file   *os.File
-
-	checkedAt time.Time
-}
-
-func (l *lazyFile) Write(p []byte) (n int, err error) {
-	if l.file != nil {
-		if err := l.check(); err != nil {
-			return 0, err
-		}
-		return l.file.Write(p)
-	}
-	f := l.files
-	if l.file, err = f.create(&l.values); err != nil {
-		return 0, err
-	}
-	f.current.Store(l.file)
-	if n, err = l.file.Write(p); n > 0 {
-		level := zap.InfoLevel
-		if f.segmented() && f.written {
-			level = zap.DebugLevel
-		}
-		f.Logger.Log(level, "recording", zap.String("file", l.file.Name()))
-		f.last, f.written = l.values, true
-	}
-	return n, err
-}
-
-func (l *lazyFile) check() error {
-	if time.Since(l.checkedAt) < checkInterval {
-		return nil
-	}
-	if deleted(l.file) {
-		return fmt.Errorf("%s was deleted while it was being written", l.file.Name())
-	}
-	l.checkedAt = time.Now()
-	return nil
-}
-
-func (l *lazyFile) WriteAt(p []byte, offset int64) (int, error) { return l.file.WriteAt(p, offset) }

@@ -18,7 +18,7 @@ const (
 	// liveCeiling is how many bytes a reader may fall behind.
 	liveCeiling = 8 << 20
 	// batchSize is how many bytes wake the writer of a file ahead of its tick.
-	batchSize = 256 << 10
+	batchSize = 512 << 10
 	// warnInterval is the least time between two warnings of an overflow.
 	warnInterval = time.Minute
 )
@@ -189,9 +189,13 @@ func (q *queue) take(now time.Time) (first *entry, closing bool) {
 	return first, q.closing
 }
 
-// release frees an entry and returns the next.
+// release ends one use of an entry, and returns the next entry.
 func (q *queue) release(e *entry) *entry {
 	next := e.next
+	if e.loans > 0 {
+		e.loans--
+		return next
+	}
 	q.bytes.Add(-e.cost())
 	e.free()
 	return next

@@ -72,14 +72,14 @@ func TestFileIsWrittenInBatchesAndSoon(t *testing.T) {
 		o, f := startFake(t, Config{}, likeFile)
 		const frames, gap = 1000, 10 * time.Millisecond
 		for sent := range int64(frames) {
-			if behind := sent - o.Stats().FramesWritten; behind > int64(tick/gap)+1 {
+			if behind := sent - o.Stats().FramesWritten; behind > int64(verbatimTick/gap)+1 {
 				t.Fatalf("%d frames are not out", behind)
 			}
 			send(t, o, "K", Queued)
 			time.Sleep(gap)
 		}
 		mustClose(t, o)
-		if limit := int(frames*gap/tick) + 2; f.writes > limit {
+		if limit := int(frames*gap/verbatimTick) + 2; f.writes > limit {
 			t.Errorf("%d writes, want at most %d", f.writes, limit)
 		}
 	})
@@ -211,8 +211,7 @@ func TestWriteErrorIsLoggedOnceAndRecordingResumes(t *testing.T) {
 		send(t, o, "K1", Queued)
 		synctest.Wait()
 		send(t, o, "a1 b1 c1", Queued)
-		time.Sleep(tick)
-		synctest.Wait()
+		eventually(t, "the next tick", func() bool { synctest.Wait(); return o.Stats().Err != nil })
 		if s := o.Stats(); s.State != "failed" || !errors.Is(s.Err, errFull) || s.FramesWritten != 2 || s.Lost[0] != 2 || s.BytesWritten != 5 {
 			t.Fatalf("stats %+v", s)
 		}
@@ -233,7 +232,7 @@ func TestWriteErrorIsLoggedOnceAndRecordingResumes(t *testing.T) {
 		time.Sleep(maxBackoff)
 		send(t, o, "d", Dropped)
 		send(t, o, "K2 e", Queued)
-		time.Sleep(2 * tick)
+		time.Sleep(2 * verbatimTick)
 		wantState(t, o, "writing")
 		mustClose(t, o)
 		if all := f.contents(); all[len(all)-1] != "K2e" || f.finished != len(all) || logs.FilterMessage("writing again").Len() != 1 {

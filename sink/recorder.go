@@ -175,11 +175,15 @@ func (r *recorder) flush(now time.Time) (next time.Time, err error) {
 // shortcut returns the way by which frames of the codec can go out without the
 // recorder, or nil if they need framing or the container is not ready for them.
 func (r *recorder) shortcut() (*shortcut, reassembly.Codec) {
-	c, format := r.current, r.formats[0]
-	if c == nil || len(r.formats) > 1 || c.waiting[0] || !framing.Verbatim(r.Format, format.Codec) {
+	if !r.verbatim() || r.current.waiting[0] {
 		return nil, ""
 	}
-	return c.shortcut, format.Codec
+	return r.current.shortcut, r.formats[0].Codec
+}
+
+// verbatim reports whether there is a container that takes frames just as they are.
+func (r *recorder) verbatim() bool {
+	return r.current != nil && len(r.formats) == 1 && framing.Verbatim(r.Format, r.formats[0].Codec)
 }
 
 // finish ends every container.

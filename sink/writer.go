@@ -9,9 +9,10 @@ import (
 )
 
 const (
-	// tick is how long frames gather before they go to a file, and so about
-	// what kill -9 costs.
-	tick = 250 * time.Millisecond
+	// A tick is how long frames gather before they go to a file. With what a
+	// framer holds back, it is what kill -9 costs, and must stay under a second.
+	framedTick   = 250 * time.Millisecond
+	verbatimTick = 500 * time.Millisecond
 	// Outputs tick in this many groups. A group shares one wake-up, and reuses
 	// the memory that the one before has just freed.
 	tickGroups = 5
@@ -32,7 +33,7 @@ type writer struct {
 	recorder *recorder
 	logger   *zap.Logger
 	block    bool
-	phase    time.Duration // of its ticks
+	group    int64 // which of the tickGroups
 
 	backoff  time.Duration
 	failedAt time.Time
@@ -42,7 +43,7 @@ type writer struct {
 func newWriter(config Config, q *queue, dest destination) *writer {
 	return &writer{
 		queue: q, dest: dest, recorder: newRecorder(config, q, dest), logger: config.Logger, block: config.Block,
-		phase: time.Duration(writers.Add(1)%tickGroups) * tick / tickGroups,
+		group: writers.Add(1) % tickGroups,
 	}
 }
 
@@ -108,7 +109,11 @@ func (w *writer) step(timer *time.Timer) (closed bool, err error) {
 }
 
 func (w *writer) nextTick(now time.Time) time.Time {
-	shifted := now.Add(w.phase)
+	tick := framedTick
+	if w.recorder.verbatim() {
+		tick = verbatimTick
+	}
+	shifted := now.Add(tick / tickGroups * time.Duration(w.group))
 	return now.Add(tick - shifted.Sub(shifted.Truncate(tick)))
 }
 
