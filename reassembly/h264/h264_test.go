@@ -148,6 +148,41 @@ func TestMalformedPacketCostsNoOtherUnit(t *testing.T) {
 	}
 }
 
+func TestStartCodeIsFoundHoweverFragmentsCutIt(t *testing.T) {
+	const fuA, start, end = 28, 0x80, 0x40
+	picture := clip.H264()[0]
+	glued := bytes.Join(sender.SplitAnnexB(picture.Data), []byte{0, 0, 1})
+	play := func(cuts ...int) []reassembly.Frame {
+		var payloads []sender.Payload
+		from := 1
+		for _, to := range append(cuts, len(glued)) {
+			payloads = append(payloads, sender.Payload{Data: append([]byte{glued[0]&0x60 | fuA, glued[0] & 0x1F}, glued[from:to]...)})
+			from = to
+		}
+		payloads[0].Data[1] |= start
+		payloads[len(cuts)].Data[1] |= end
+		return codec.Rig(t, "").Play(payloads)
+	}
+	var around []int // the start codes, of which no fragment is to hold a whole one
+	for at := range glued {
+		if bytes.HasPrefix(glued[at:], []byte{0, 0, 1}) {
+			around = append(around, at)
+		}
+	}
+	want := play(2)
+	for _, offsets := range [][]int{{1}, {2}, {1, 2}, {0, 1, 2, 3}} {
+		var cuts []int
+		for _, at := range around {
+			for _, offset := range offsets {
+				cuts = append(cuts, at+offset)
+			}
+		}
+		if got := play(cuts...); len(got) != 1 || !bytes.Equal(got[0].Data, want[0].Data) {
+			t.Errorf("cuts at %v of each start code give other frames", offsets)
+		}
+	}
+}
+
 func TestUndefinedTypesAreIgnored(t *testing.T) {
 	payloads, fmtp := sender.H264(clip.H264(), sender.H264Options{Mode: 1})
 	for i := len(payloads); i > 0; i-- {

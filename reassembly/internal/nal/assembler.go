@@ -33,6 +33,7 @@ type assembler struct {
 
 	buffer              []byte
 	frameEnd, prefixEnd int
+	several             bool   // the open unit holds a start code
 	parts, head         []byte // scratch space for split and configure
 	stream
 }
@@ -78,16 +79,24 @@ func (a *assembler) lose(count int) {
 // open starts a unit.
 func (a *assembler) open(data []byte) {
 	a.buffer = append(append(a.buffer[:a.prefixEnd], startCode...), data...)
+	a.several = hasStartCode(data)
 }
 
-func (a *assembler) extend(data []byte) { a.buffer = append(a.buffer, data...) }
+// extend adds to the open unit. It looks for start codes now, while the data is
+// in the processor's cache.
+func (a *assembler) extend(data []byte) {
+	seam := len(a.unit())
+	a.buffer = append(a.buffer, data...)
+	a.several = a.several || hasStartCode(data) ||
+		len(data) > 0 && data[0] <= 1 && hasStartCode(a.unit()[max(0, seam-2):seam+min(2, len(data))])
+}
 
 // unit returns the open unit. Emitting a frame moves it.
 func (a *assembler) unit() []byte { return a.buffer[a.prefixEnd+len(startCode):] }
 
 // close ends the open unit, which may prove to be several.
 func (a *assembler) close(from *origin) {
-	if !hasStartCode(a.unit()) {
+	if !a.several {
 		a.take(from)
 		return
 	}
