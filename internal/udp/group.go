@@ -11,13 +11,6 @@ import (
 	"github.com/rxd/rxd/internal/clock"
 )
 
-// A batched group's timer that is at least farOff away is rounded up to a whole
-// coarseStep, so that many silent streams share a few wake-ups.
-const (
-	farOff     = time.Second
-	coarseStep = 250 * time.Millisecond
-)
-
 // A Handler takes the datagrams of one stream. It is called from one goroutine
 // at a time, must not block, and must not call its own [Group].
 type Handler interface {
@@ -43,17 +36,19 @@ type Group struct {
 	// tick is how long datagrams may be left waiting, or zero.
 	tick  time.Duration
 	watch watch
+	alarm *alarm
+	due   time.Time // when the alarm wakes it, or zero; guarded by the alarm
 
 	mu      sync.Mutex // held while the handler runs
 	handler Handler    // nil after Remove
 	now     time.Time  // as last given to Advance
-	next    time.Time  // what timer is set for, or zero
-	timer   *time.Timer
+	next    time.Time  // as last given to the alarm
 }
 
 // Loops read the sockets of any number of groups.
 type Loops struct {
-	epoch time.Time // the start of the coarse steps
+	epoch time.Time // the start of the timers' steps
+	alarm *alarm    // of all batched groups
 
 	mu      sync.Mutex
 	groups  map[*Group]struct{} // nil after Close
@@ -66,20 +61,22 @@ type Loops struct {
 
 // NewLoops returns loops without groups.
 func NewLoops() *Loops {
-	return &Loops{epoch: time.Now(), groups: map[*Group]struct{}{}, spare: newReader()}
+	return &Loops{epoch: time.Now(), alarm: newAlarm(), groups: map[*Group]struct{}{}, spare: newReader()}
 }
 
 // Add starts to read the sockets for h. A batched group is read on a tick where
 // its buffers make that safe. Its timers may be a tick late, and while nothing
-// arrives, those set a second or more ahead may be a quarter second late. Other
-// groups are read as datagrams come, and their timers are on time.
+// arrives, a step more. Other groups are read as datagrams come, and their timers
+// are on time.
 func (l *Loops) Add(sockets []*Socket, h Handler, batched bool) (*Group, error) {
 	g := &Group{loops: l, sockets: slices.Clone(sockets), handler: h, batched: batched}
 	for i := range sockets {
 		g.every = append(g.every, i)
 	}
 	if batched {
-		g.tick = safeTick(sockets)
+		g.tick, g.alarm = safeTick(sockets), l.alarm
+	} else {
+		g.alarm = newAlarm()
 	}
 	if err := l.register(g); err != nil {
 		return nil, err
@@ -166,36 +163,4 @@ func (g *Group) turn(r *reader, ready []int, now time.Time) (drained bool) {
 	g.now = clock.Latest(g.now, reached)
 	g.schedule(g.handler.Advance(g.now))
 	return !reached.Before(now)
-}
-
-func (g *Group) schedule(next time.Time) {
-	if next.Equal(g.next) {
-		return
-	}
-	g.next = next
-	switch {
-	case next.IsZero():
-		g.timer.Stop()
-	case g.timer == nil:
-		g.timer = time.AfterFunc(time.Until(g.alarm(next)), g.expire)
-	default:
-		g.timer.Reset(time.Until(g.alarm(next)))
-	}
-}
-
-// alarm returns when to wake for next. That is at least a tick late, so that the
-// rounds of a busy group get there first and its timer never fires.
-func (g *Group) alarm(next time.Time) time.Time {
-	late := next.Add(g.tick)
-	if !g.batched || next.Sub(g.now) < farOff {
-		return late
-	}
-	return late.Add(coarseStep - late.Sub(g.loops.epoch)%coarseStep)
-}
-
-func (g *Group) expire() {
-	g.mu.Lock()
-	g.next = time.Time{}
-	g.mu.Unlock()
-	g.poll(time.Now())
 }

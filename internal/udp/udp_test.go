@@ -247,7 +247,7 @@ func TestTimersNeedNoTraffic(t *testing.T) {
 	})
 }
 
-func TestOnlyDistantBatchedTimersShareAWakeUp(t *testing.T) {
+func TestOnlyBatchedTimersShareAWakeUp(t *testing.T) {
 	const ms = time.Millisecond
 	loops := newLoops(t)
 	for _, c := range []struct {
@@ -255,14 +255,33 @@ func TestOnlyDistantBatchedTimersShareAWakeUp(t *testing.T) {
 		tick, next, want time.Duration
 	}{
 		{false, 0, 3010 * ms, 3010 * ms},
-		{true, 30 * ms, 200 * ms, 230 * ms},
+		{true, 30 * ms, 200 * ms, 250 * ms},
+		{true, 0, 0, 0},
 		{true, 30 * ms, 3010 * ms, 3250 * ms},
 		{true, 0, 3240 * ms, 3250 * ms},
 	} {
 		g := Group{loops: loops, now: loops.epoch, batched: c.batched, tick: c.tick}
-		if got := g.alarm(loops.epoch.Add(c.next)).Sub(loops.epoch); got != c.want {
+		if got := g.wakeTime(loops.epoch.Add(c.next)).Sub(loops.epoch); got != c.want {
 			t.Errorf("%+v: got %v", c, got)
 		}
+	}
+}
+
+func TestGroupsThatShareAnAlarmEachGetTheirTime(t *testing.T) {
+	loops, start := newLoops(t), time.Now()
+	fired := make(chan struct{}, 3)
+	for _, wait := range []time.Duration{120, 10, 240} {
+		next := start.Add(wait * time.Millisecond)
+		add(t, loops, funcs{advance: func(now time.Time) time.Time {
+			if !next.IsZero() && !now.Before(next) {
+				next = time.Time{}
+				fired <- struct{}{}
+			}
+			return next
+		}}, true, openOn(t, loopback4))
+	}
+	for range cap(fired) {
+		await(t, fired)
 	}
 }
 
