@@ -33,10 +33,7 @@ type bareLoop struct {
 
 	slots    [bareBatch][2048]byte
 	vectors  [bareBatch]unix.Iovec
-	messages [bareBatch]struct {
-		unix.Msghdr
-		size uint32
-	}
+	messages [bareBatch]message
 }
 
 func runBare(ctx context.Context, args []string) error {
@@ -90,7 +87,7 @@ func (l *bareLoop) listen(port, buffer int) error {
 		l.prompt = true
 	}
 	l.sockets = append(l.sockets, unix.PollFd{Fd: int32(fd), Events: unix.POLLIN})
-	return unix.Bind(fd, &unix.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}, Port: port})
+	return unix.Bind(fd, loopback(port))
 }
 
 func (l *bareLoop) round() {

@@ -5,8 +5,21 @@ package main
 import (
 	"bytes"
 	"io"
+	"os"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
+
+// blockingPipe returns a pipe whose reader is woken by the kernel itself, without
+// the delay of the runtime's poller.
+func blockingPipe() (reader, writer *os.File, err error) {
+	var ends [2]int
+	if err := unix.Pipe2(ends[:], unix.O_CLOEXEC); err != nil {
+		return nil, nil, os.NewSyscallError("pipe2", err)
+	}
+	return os.NewFile(uintptr(ends[0]), "pipe"), os.NewFile(uintptr(ends[1]), "pipe"), nil
+}
 
 // A recording is what came through a pipe, and when.
 type recording struct {

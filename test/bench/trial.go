@@ -54,8 +54,8 @@ func (b bench) trial(ctx context.Context, r receiver, w workload) (result, error
 	}
 	defer os.RemoveAll(t.job.dir)
 	for _, s := range pacer.streams {
-		t.job.ports = append(t.job.ports, s.to.Port)
-		if err := t.job.writeSDP(s.to.Port, pacer.fmtp); err != nil {
+		t.job.ports = append(t.job.ports, s.port)
+		if err := t.job.writeSDP(s.port, pacer.fmtp); err != nil {
 			return result{}, err
 		}
 	}
@@ -73,7 +73,7 @@ func (b bench) trial(ctx context.Context, r receiver, w workload) (result, error
 }
 
 func (t trial) run(ctx context.Context, log *os.File) (result, error) {
-	pipe, stdout, err := os.Pipe()
+	pipe, stdout, err := blockingPipe()
 	if err != nil {
 		return result{}, err
 	}
