@@ -86,6 +86,11 @@ func (a *assembler) open(data []byte) {
 // in the processor's cache.
 func (a *assembler) extend(data []byte) {
 	seam := len(a.unit())
+	if size := len(a.buffer) + len(data); size > cap(a.buffer) {
+		// Each new page stalls the reading of sockets, and append's small steps
+		// would touch five times the frame's size.
+		a.buffer = append(make([]byte, 0, 2*size), a.buffer...)
+	}
 	a.buffer = append(a.buffer, data...)
 	a.several = a.several || hasStartCode(data) ||
 		len(data) > 0 && data[0] <= 1 && hasStartCode(a.unit()[max(0, seam-2):seam+min(2, len(data))])
