@@ -12,7 +12,7 @@ const (
 	// A tick is how long frames gather before they go to a file. With what a
 	// framer holds back, it is what kill -9 costs, and must stay under a second.
 	framedTick   = 250 * time.Millisecond
-	verbatimTick = 500 * time.Millisecond
+	verbatimTick = 400 * time.Millisecond
 	// Outputs tick in this many groups. A group shares one wake-up, and reuses
 	// the memory that the one before has just freed.
 	tickGroups = 5

@@ -110,11 +110,15 @@ func (t trial) load(ctx context.Context, running processes) (r result, err error
 	if err := running.settle(ctx, t.job.ports); err != nil {
 		return r, err
 	}
-	if err := t.pacer.sendUntil(ctx, t.warmUp, t.repeats); err != nil {
+	warmUp := t.warmUp
+	if t.job.paused {
+		warmUp *= 2
+	}
+	if err := t.pacer.sendUntil(ctx, warmUp, t.repeats); err != nil {
 		return r, err
 	}
 	start, cpu, packets := time.Now(), running.cpu(), t.pacer.packets
-	if err := t.pacer.sendUntil(ctx, t.warmUp+t.measure, t.repeats); err != nil {
+	if err := t.pacer.sendUntil(ctx, warmUp+t.measure, t.repeats); err != nil {
 		return r, err
 	}
 	r.elapsed, r.cpu, r.packets = time.Since(start), running.cpu()-cpu, t.pacer.packets-packets

@@ -15,6 +15,10 @@ const (
 	maxPrefixSize = 1 << 20
 	// maxUnitsSize leaves room in a frame for its configuration.
 	maxUnitsSize = reassembly.MaxFrameSize - maxConfigSize
+	// doublingSize is where the buffer starts to grow by doubling. The small steps
+	// of append would touch five times a large frame's size in new pages, while
+	// the sockets wait.
+	doublingSize = 128 << 10
 )
 
 // An assembler gathers units, in decoding order, into frames.
@@ -86,9 +90,7 @@ func (a *assembler) open(data []byte) {
 // in the processor's cache.
 func (a *assembler) extend(data []byte) {
 	seam := len(a.unit())
-	if size := len(a.buffer) + len(data); size > cap(a.buffer) {
-		// Each new page stalls the reading of sockets, and append's small steps
-		// would touch five times the frame's size.
+	if size := len(a.buffer) + len(data); size > max(cap(a.buffer), doublingSize) {
 		a.buffer = append(make([]byte, 0, 2*size), a.buffer...)
 	}
 	a.buffer = append(a.buffer, data...)
