@@ -19,6 +19,10 @@ import (
 // Many send a report just before their first RTP packet.
 const keptEarly = 4
 
+// quietStep is what reports to a silent source are put off to a multiple of, so
+// that many idle streams share one wake-up.
+const quietStep = time.Second
+
 // control is a track's RTCP.
 type control struct {
 	enabled bool // to send
@@ -117,7 +121,11 @@ func (t *track) hear(packet compound) bool {
 }
 
 func (t *track) controlDeadline() time.Time {
-	return clock.Earliest(t.control.session.Deadline(), t.repair.deadline())
+	due := t.control.session.Deadline()
+	if !due.IsZero() && due.Sub(t.selector.Heard()) > quietStep {
+		due = due.Add(quietStep - time.Duration(due.UnixNano())%quietStep)
+	}
+	return clock.Earliest(due, t.repair.deadline())
 }
 
 func (t *track) advanceControl(now time.Time) {

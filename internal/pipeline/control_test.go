@@ -60,6 +60,18 @@ func TestReportsComeAtRandomAroundFiveSeconds(t *testing.T) {
 	equal(t, "distinct intervals", len(distinct), len(r.sent)-1)
 }
 
+func TestReportsToASilentSourceFallOnWholeSeconds(t *testing.T) {
+	r := newRig(t, audio)
+	r.play(audioPort, speech(&sender.Source{SSRC: 1}, 0, 0, 2))
+	r.runTo(20 * time.Second)
+	if len(r.sent) < 3 {
+		t.Fatalf("%d reports", len(r.sent))
+	}
+	for _, report := range r.sent {
+		equal(t, "time past a second", report.at%time.Second, 0)
+	}
+}
+
 func TestWhereReportsGo(t *testing.T) {
 	report := control(t, 100*ms, &rtcp.SenderReport{SSRC: 1})
 	for name, c := range map[string]struct {

@@ -7,14 +7,9 @@ import (
 	"github.com/rxd/rxd/internal/clock"
 )
 
-// The timers of batched groups are rounded up to a whole step, so that many
-// silent streams share a few wake-ups.
-const (
-	nearStep = 50 * time.Millisecond
-	// farStep is for timers that are at least farOff away.
-	farStep = 250 * time.Millisecond
-	farOff  = time.Second
-)
+// timerStep is what the timers of batched groups are put off to a multiple of,
+// so that many silent streams share a few wake-ups.
+const timerStep = 50 * time.Millisecond
 
 // An alarm runs the timers of some groups. Traffic puts a group's timer off
 // again and again, so the alarm is only ever brought forward, and may ring in vain.
@@ -83,15 +78,11 @@ func (g *Group) wakeTime(next time.Time) time.Time {
 	if next.IsZero() {
 		return next
 	}
-	late, ahead := next.Add(g.tick), next.Sub(g.now)
-	if !g.batched || ahead <= 0 {
+	late := next.Add(g.tick)
+	if !g.batched || !next.After(g.now) {
 		return late
 	}
-	step := nearStep
-	if ahead >= farOff {
-		step = farStep
-	}
-	return late.Add(step - late.Sub(g.loops.epoch)%step)
+	return late.Add(timerStep - late.Sub(g.loops.epoch)%timerStep)
 }
 
 func (g *Group) schedule(next time.Time) {

@@ -66,7 +66,7 @@ func NewLoops() *Loops {
 
 // Add starts to read the sockets for h. A batched group is read on a tick where
 // its buffers make that safe. Its timers may be a tick late, and while nothing
-// arrives, a step more. Other groups are read as datagrams come, and their timers
+// arrives, a timerStep more. Other groups are read as datagrams come, and their timers
 // are on time.
 func (l *Loops) Add(sockets []*Socket, h Handler, batched bool) (*Group, error) {
 	g := &Group{loops: l, sockets: slices.Clone(sockets), handler: h, batched: batched}

@@ -257,7 +257,7 @@ func TestOnlyBatchedTimersShareAWakeUp(t *testing.T) {
 		{false, 0, 3010 * ms, 3010 * ms},
 		{true, 30 * ms, 200 * ms, 250 * ms},
 		{true, 0, 0, 0},
-		{true, 30 * ms, 3010 * ms, 3250 * ms},
+		{true, 30 * ms, 3010 * ms, 3050 * ms},
 		{true, 0, 3240 * ms, 3250 * ms},
 	} {
 		g := Group{loops: loops, now: loops.epoch, batched: c.batched, tick: c.tick}
