@@ -58,6 +58,7 @@ func newReceiver(p *plan.Stream, env pipeline.Env, descriptors *budget) *receive
 		tried: make(chan error, 1), stopping: make(chan struct{}), closed: make(chan struct{}), err: errStopped,
 	}
 	r.env.Send = func(endpoint int, data []byte, to netip.AddrPort) error { return r.sockets[endpoint].Send(data, to) }
+	r.env.Dropped = func(endpoint int) int64 { return r.sockets[endpoint].Dropped() }
 	return r
 }
 
@@ -146,12 +147,7 @@ func (r *receiver) stats() (report stats.Report) {
 	if r.group == nil {
 		return stats.Report{Streams: []stats.Stream{{Name: r.plan.Name, Error: r.err.Error(), Outputs: []stats.Output{}}}}
 	}
-	r.group.Do(func() {
-		for i, socket := range r.sockets {
-			r.stream.KernelDropped(i, socket.Dropped())
-		}
-		report = r.stream.StatsAt(time.Now())
-	})
+	r.group.Do(func() { report = r.stream.Stats(time.Now()) })
 	return report
 }
 

@@ -52,7 +52,7 @@ func (e SettingsError) Unwrap() error { return e.error }
 // Run writes the chosen streams. When ctx ends, it flushes what has been read
 // and returns no error. The report is valid with an error too.
 func Run(ctx context.Context, options Options) (stats.Report, error) {
-	none := stats.Report{Tracks: []stats.Track{}, Streams: []stats.Stream{}}
+	var none stats.Report
 	chooser, err := newChooser(options)
 	if err != nil {
 		return none, err
@@ -80,7 +80,7 @@ func Run(ctx context.Context, options Options) (stats.Report, error) {
 	}
 
 	warn(options.Logger, found.Warnings, choice.warnings)
-	p := newPlayer(ctx, choice.jobs, options, none)
+	p := newPlayer(ctx, choice.jobs, options)
 	tally, err := file.Scan(reading, capture.Pass{Label: "extracting", Visit: p.play})
 	if err = errors.Join(err, p.finish()); ctx.Err() == nil {
 		warn(options.Logger, tally.Warnings())

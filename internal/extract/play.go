@@ -60,8 +60,8 @@ type player struct {
 	stopped bool
 }
 
-func newPlayer(ctx context.Context, jobs []*job, options Options, report stats.Report) *player {
-	p := &player{ctx: ctx, options: options, jobs: jobs, report: report}
+func newPlayer(ctx context.Context, jobs []*job, options Options) *player {
+	p := &player{ctx: ctx, options: options, jobs: jobs}
 	if len(jobs[0].sources) == 0 {
 		return p
 	}
@@ -150,9 +150,7 @@ func (p *player) close(j *job) {
 	j.stream.Finish()
 	p.err = errors.Join(p.err, j.stream.Close(context.Background()))
 	j.unwatch()
-	report := j.stream.Stats()
-	p.report.Tracks = append(p.report.Tracks, report.Tracks...)
-	p.report.Streams = append(p.report.Streams, report.Streams...)
+	p.report.Add(j.stream.Stats(time.Time{}))
 	j.stream, j.over = nil, true
 	p.open--
 }

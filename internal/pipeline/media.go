@@ -26,7 +26,9 @@ type media struct {
 // release takes the packets in sequence order to their reassembler.
 func (t *track) release(packet *jitter.Packet, lost int) {
 	m := &t.media
-	t.counters.PacketsLost += int64(lost)
+	if lost > 0 {
+		t.noteLoss(lost)
+	}
 	m.lost, m.settled = m.lost+lost, packet.Number+1
 	if len(packet.Payload) == 0 {
 		return

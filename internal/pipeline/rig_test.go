@@ -235,7 +235,7 @@ func (r *rig) settle() stats.Track {
 }
 
 // track returns the counters of the first track.
-func (r *rig) track() stats.Track { return r.stream.Stats().Tracks[0] }
+func (r *rig) track() stats.Track { return r.stream.Stats(time.Time{}).Tracks[0] }
 
 // parts returns the RTCP parts of one type that were sent, and their datagrams.
 func parts[P rtcp.Packet](r *rig) (found []P, in []sent) {

@@ -10,11 +10,8 @@ import (
 	"github.com/rxd/rxd/sink"
 )
 
-// Stats returns the counters at the last packet or Advance.
-func (s *Stream) Stats() stats.Report { return s.StatsAt(time.Time{}) }
-
-// StatsAt returns the counters, with ages as of now.
-func (s *Stream) StatsAt(now time.Time) stats.Report {
+// Stats returns the counters, with ages as of now or of the last packet, if that is later.
+func (s *Stream) Stats(now time.Time) stats.Report {
 	stream := stats.Stream{Name: s.plan.Name, Outputs: []stats.Output{}}
 	outputs := make(map[Output]sink.Stats, len(s.outputs))
 	for i, output := range s.outputs {
@@ -28,13 +25,6 @@ func (s *Stream) StatsAt(now time.Time) stats.Report {
 		report.Tracks = append(report.Tracks, track)
 	}
 	return report
-}
-
-// KernelDropped notes how many datagrams an endpoint's socket has dropped in all.
-func (s *Stream) KernelDropped(endpoint int, dropped int64) {
-	if t := s.endpoints[endpoint].tracks[0]; t.rtpEndpoint == endpoint {
-		t.counters.PacketsKernelDropped = dropped
-	}
 }
 
 func (s *Stream) outputStats(i int, from sink.Stats) stats.Output {
@@ -76,6 +66,7 @@ func (t *track) stats(now time.Time) stats.Track {
 		LatencyMS:   clock.Milliseconds(t.wait.Wait()),
 		RoundTripMS: clock.Milliseconds(t.repair.nacks.RoundTrip.Estimate()),
 	}
+	track.PacketsKernelDropped = t.kernelDrops()
 	if len(t.plan.Payloads) > 0 {
 		track.Codec = t.plan.Payloads[0].Name
 	}

@@ -37,6 +37,8 @@ type Env struct {
 	Offline bool
 	// Send sends RTCP from an endpoint. It must be set unless Offline.
 	Send func(endpoint int, data []byte, to netip.AddrPort) error
+	// Dropped, if set, returns how many datagrams an endpoint's socket has dropped.
+	Dropped func(endpoint int) int64
 	// Random, if set, makes identifiers and report times repeatable.
 	Random *rand.Rand
 	// MaxBurst is [jitter.Config.MaxBurst], for sockets with small buffers.

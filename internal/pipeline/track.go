@@ -45,6 +45,7 @@ type track struct {
 
 	counters  stats.Counters
 	diagnosis diagnosis
+	drops     drops
 }
 
 func newTrack(s *Stream, p *plan.Track) (*track, error) {
