@@ -44,7 +44,8 @@ type Filler interface {
 
 // Config is what every reassembler is made from.
 type Config struct {
-	// ClockRate is the RTP clock in ticks a second. It must be positive.
+	// ClockRate is the RTP clock in ticks a second. It must be positive, unless
+	// the format's constructor says what 0 stands for.
 	ClockRate int
 	// Channels is the channel count of the rtpmap line, or 0 if it has none.
 	Channels int

@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/internal/stdio"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/framing"
 	"github.com/rxd/rxd/sink/internal/pattern"
@@ -111,7 +111,7 @@ func (c Config) checkSettings() error {
 		return errors.New("the output takes no track: check --track")
 	case c.Segment < 0 || c.SegmentSize < 0 || c.Keep < 0 || c.KeepSize < 0:
 		return errors.New("segment, segment_size, keep and keep_size cannot be negative: leave one out to turn it off")
-	case c.segmented() && (c.Path == "" || isStdout(c.Path)):
+	case c.segmented() && (c.Path == "" || stdio.IsStdout(c.Path)):
 		return errors.New("only files can be cut into segments: give a path such as rec/{time}.mkv, or leave out segment and segment_size")
 	case !c.segmented() && (c.Keep > 0 || c.KeepSize > 0 || len(c.OnSegment) > 0):
 		return errors.New("keep, keep_size and on_segment act on finished segments: add segment or segment_size")
@@ -141,12 +141,8 @@ func (c Config) label() string {
 	switch {
 	case len(c.Exec) > 0:
 		return c.Exec[0]
-	case isStdout(c.Path):
+	case stdio.IsStdout(c.Path):
 		return "stdout"
 	}
 	return c.Path
-}
-
-func isStdout(path string) bool {
-	return slices.Contains([]string{"-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"}, path)
 }

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 
+	"github.com/rxd/rxd/internal/stdio"
 	"github.com/rxd/rxd/sink/internal/pattern"
 )
 
@@ -66,7 +67,7 @@ func openDestination(ctx context.Context, config Config) (destination, error) {
 	if len(config.Exec) > 0 {
 		return openProgram(ctx, config)
 	}
-	if isStdout(config.Path) {
+	if stdio.IsStdout(config.Path) {
 		return openStdout(ctx)
 	}
 	names, err := config.pattern()

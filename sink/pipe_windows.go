@@ -25,9 +25,3 @@ func reopenPipe(context.Context, *os.File) *pipe { return nil }
 func brokenPipe(err error) bool {
 	return errors.Is(err, windows.ERROR_BROKEN_PIPE) || errors.Is(err, windows.ERROR_NO_DATA)
 }
-
-// appends says yes, since an inherited handle does not tell.
-func appends(*os.File) bool { return true }
-
-// deleted says no, since an open file cannot be.
-func deleted(*os.File) bool { return false }

@@ -8,6 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/reassembly"
 )
 
@@ -137,7 +138,7 @@ func (q *queue) admit(track int, frame *reassembly.Frame) Result {
 }
 
 func (q *queue) refusing() bool {
-	if q.refusal != Queued && !q.retryAt.IsZero() && !q.closing && !time.Now().Before(q.retryAt) {
+	if q.refusal != Queued && !q.closing && clock.Due(q.retryAt, time.Now()) {
 		q.refusal = Queued
 	}
 	return q.refusal != Queued

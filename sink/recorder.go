@@ -7,6 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/framing"
 )
@@ -158,7 +159,7 @@ func (r *recorder) retire(first *entry, now time.Time) error {
 // a further frame, or zero for never.
 func (r *recorder) flush(now time.Time) (next time.Time, err error) {
 	flush := (*container).flush
-	if !r.idleAt.IsZero() && !now.Before(r.idleAt) {
+	if clock.Due(r.idleAt, now) {
 		flush, r.idleAt = (*container).drain, time.Time{}
 	}
 	if previous := r.handover.previous; previous != nil && now.Before(r.handover.deadline) {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/rxd/rxd/internal/config"
 	"github.com/rxd/rxd/internal/extract"
+	"github.com/rxd/rxd/internal/logging"
 	"github.com/rxd/rxd/internal/plan"
 	"github.com/rxd/rxd/internal/textfile"
 )
@@ -75,10 +76,10 @@ func (c *extractCommand) run(ctx context.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	log, err := c.report.logger(os.Stderr)
-	if err != nil {
+	if err := c.report.check(); err != nil {
 		return err
 	}
+	log, _ := logging.New(os.Stderr, c.report.log)
 	switch {
 	case len(settings.Outputs) == 0:
 		return usagef("nowhere to write: give -o FILE, -o FOLDER/ for all streams, or -o - for stdout")

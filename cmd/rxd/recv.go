@@ -21,7 +21,6 @@ type recvCommand struct {
 	stream streamFlags
 	report reportFlags
 	env    pipeline.Env
-	http   string
 }
 
 func newRecvCommand() *cobra.Command {
@@ -40,7 +39,7 @@ func newRecvCommand() *cobra.Command {
 	c.stream.addLive(flags)
 	parsed(flags, &c.env.IdleExit, config.ParseDuration, "idle-exit", "stop after this `DURATION` of silence")
 	parsed(flags, &c.env.Duration, config.ParseDuration, "duration", "stop after this `DURATION` of media")
-	flags.StringVar(&c.http, "http", "", "serve status and metrics on `HOST:PORT`")
+	flags.StringVar(&c.report.http, "http", "", "serve status and metrics on `HOST:PORT`")
 	c.report.add(flags)
 	return command
 }
@@ -62,14 +61,14 @@ func (c *recvCommand) plan() (*plan.Stream, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := (&config.Config{HTTP: c.http, Log: c.report.log}).Check(); err != nil {
-		return nil, usageError{err}
+	if err := c.report.check(); err != nil {
+		return nil, err
 	}
 	p, err := plan.New(settings, plan.Receive)
 	if err != nil {
 		return nil, usageError{err}
 	}
-	if len(p.Outputs) == 0 && c.report.stats == "" && c.http == "" {
+	if len(p.Outputs) == 0 && c.report.stats == "" && c.report.http == "" {
 		return nil, usagef("nothing to do with the stream: give -o FILE, or -o - for stdout")
 	}
 	return p, c.report.checkStats(append(c.stream.paths, settings.SDP, settings.SRTP.KeyFile)...)
@@ -95,8 +94,8 @@ func (c *recvCommand) run(ctx context.Context) error {
 	if failures := d.Apply([]*plan.Stream{p}); len(failures) > 0 {
 		return errors.Join(errors.Unwrap(failures[0]), d.Stop()) // there is no need to name the stream
 	}
-	if c.http != "" {
-		server, err := web.Serve(c.http, d.Stats, log)
+	if c.report.http != "" {
+		server, err := web.Serve(c.report.http, d.Stats, log)
 		if err != nil {
 			return errors.Join(err, d.Stop())
 		}

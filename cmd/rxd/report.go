@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 
@@ -13,7 +12,6 @@ import (
 
 	"github.com/rxd/rxd/internal/config"
 	"github.com/rxd/rxd/internal/daemon"
-	"github.com/rxd/rxd/internal/logging"
 	"github.com/rxd/rxd/internal/plan"
 	"github.com/rxd/rxd/internal/stats"
 )
@@ -25,6 +23,7 @@ const readyMessage = "rxd is ready"
 type reportFlags struct {
 	log   config.Log
 	stats string
+	http  string // extract has no such flag
 }
 
 func (f *reportFlags) add(flags *pflag.FlagSet) {
@@ -33,14 +32,12 @@ func (f *reportFlags) add(flags *pflag.FlagSet) {
 	flags.StringVar(&f.log.Format, "log-format", "", "`FORMAT`: text or json (default text)")
 }
 
-// logger checks the log flags, and returns a logger that writes to w.
-func (f *reportFlags) logger(w io.Writer) (*zap.Logger, error) {
-	settings := config.Config{Log: f.log}
-	if err := settings.Check(); err != nil {
-		return nil, usageError{err}
+// check refuses a bad log setting or HTTP address.
+func (f *reportFlags) check() error {
+	if err := (&config.Config{HTTP: f.http, Log: f.log}).Check(); err != nil {
+		return usageError{err}
 	}
-	log, _ := logging.New(w, settings.Log)
-	return log, nil
+	return nil
 }
 
 // checkStats fails now if the counters could not be written at exit, or would

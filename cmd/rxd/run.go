@@ -24,7 +24,6 @@ import (
 
 type runCommand struct {
 	path   string
-	http   string
 	force  bool
 	report reportFlags
 
@@ -47,7 +46,7 @@ func newRunCommand() *cobra.Command {
 	flags := command.Flags()
 	flags.SortFlags = false
 	flags.StringVarP(&c.path, "config", "c", "config.yaml", "config `FILE`")
-	flags.StringVar(&c.http, "http", "", "serve status and metrics on `HOST:PORT` (default the config's)")
+	flags.StringVar(&c.report.http, "http", "", "serve status and metrics on `HOST:PORT` (default the config's)")
 	flags.BoolVar(&c.force, "force", false, "overwrite existing files, rather than take the next free names")
 	c.report.add(flags)
 	return command
@@ -55,22 +54,21 @@ func newRunCommand() *cobra.Command {
 
 // load reads the config, with the flags laid over it.
 func (c *runCommand) load() (*config.Config, []*plan.Stream, error) {
-	flags := config.Config{HTTP: c.http, Log: c.report.log}
-	if err := flags.Check(); err != nil {
-		return nil, nil, err
-	}
 	settings, err := config.Load(c.path)
 	if err != nil {
 		return nil, nil, err
 	}
-	settings.HTTP = cmp.Or(flags.HTTP, settings.HTTP)
-	settings.Log.Level = cmp.Or(flags.Log.Level, settings.Log.Level)
-	settings.Log.Format = cmp.Or(flags.Log.Format, settings.Log.Format)
+	settings.HTTP = cmp.Or(c.report.http, settings.HTTP)
+	settings.Log.Level = cmp.Or(c.report.log.Level, settings.Log.Level)
+	settings.Log.Format = cmp.Or(c.report.log.Format, settings.Log.Format)
 	plans, err := plan.All(settings)
 	return settings, plans, err
 }
 
 func (c *runCommand) run(ctx context.Context) error {
+	if err := c.report.check(); err != nil {
+		return err
+	}
 	reloads := make(chan os.Signal, 1)
 	signal.Notify(reloads, syscall.SIGHUP)
 	settings, plans, err := c.load()

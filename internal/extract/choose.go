@@ -11,6 +11,7 @@ import (
 
 	"github.com/rxd/rxd/internal/codec"
 	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/list"
 	"github.com/rxd/rxd/internal/plan"
 	"github.com/rxd/rxd/internal/probe"
 	"github.com/rxd/rxd/internal/sdp"
@@ -84,7 +85,7 @@ func isFolder(path string) bool {
 func (c *chooser) selects() bool { return c.port != 0 || c.host.IsValid() || c.settings.SSRC != nil }
 
 func (c *chooser) selected(streams []*probe.Stream) []*probe.Stream {
-	return where(streams, func(s *probe.Stream) bool {
+	return list.Where(streams, func(s *probe.Stream) bool {
 		return (c.port == 0 || s.To.Port() == c.port) && (!c.host.IsValid() || s.To.Addr() == c.host) &&
 			(c.settings.SSRC == nil || s.SSRC == *c.settings.SSRC)
 	})
@@ -124,7 +125,7 @@ func (c *chooser) choose(found finding) (choice, error) {
 
 // meant narrows the streams down to those that may be meant when there is no SDP.
 func (c *chooser) meant(streams []*probe.Stream) []*probe.Stream {
-	streams = where(prefer(streams, isMedia), c.ofWantedKind)
+	streams = list.Where(prefer(streams, isMedia), c.ofWantedKind)
 	if c.settings.Codec != "" {
 		streams = prefer(streams, func(s *probe.Stream) bool { return s.Format.Name == "" || isCodec(c.settings.Codec, s) })
 	}
@@ -194,13 +195,9 @@ func destinations(streams []*probe.Stream) map[netip.AddrPort]bool {
 	return distinct
 }
 
-func where[T any](items []T, keep func(T) bool) []T {
-	return slices.DeleteFunc(slices.Clone(items), func(item T) bool { return !keep(item) })
-}
-
-// prefer is like where, but keeps all rather than none.
+// prefer is like [list.Where], but keeps all rather than none.
 func prefer(streams []*probe.Stream, keep func(*probe.Stream) bool) []*probe.Stream {
-	if kept := where(streams, keep); len(kept) > 0 {
+	if kept := list.Where(streams, keep); len(kept) > 0 {
 		return kept
 	}
 	return streams

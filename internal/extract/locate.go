@@ -10,6 +10,7 @@ import (
 
 	"github.com/rxd/rxd/internal/codec"
 	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/list"
 	"github.com/rxd/rxd/internal/probe"
 	"github.com/rxd/rxd/internal/sdp"
 	"github.com/rxd/rxd/internal/textfile"
@@ -84,7 +85,7 @@ func (c *chooser) locate(streams []*probe.Stream) ([]fit, error) {
 				continue
 			}
 			media := &c.session.Media[number]
-			fitting := where(streams, func(s *probe.Stream) bool {
+			fitting := list.Where(streams, func(s *probe.Stream) bool {
 				return c.rank(media, s) == level && !taken(fits, s.To, typeIn(media, s)) && (level == sameAddress || goesWith(s, anchor))
 			})
 			switch count := len(destinations(fitting)); {

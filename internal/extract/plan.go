@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/list"
 	"github.com/rxd/rxd/internal/plan"
 	"github.com/rxd/rxd/internal/probe"
 	"github.com/rxd/rxd/internal/sdp"
@@ -55,7 +56,7 @@ func planSession(settings config.Stream, streams []*probe.Stream) (*plan.Stream,
 	if err != nil {
 		return nil, err
 	}
-	planned.Skipped = where(planned.Skipped, func(s plan.Skipped) bool { return session.Media[s.Number].Err == nil })
+	planned.Skipped = list.Where(planned.Skipped, func(s plan.Skipped) bool { return session.Media[s.Number].Err == nil })
 	return planned, nil
 }
 
@@ -87,6 +88,6 @@ func addressed(media sdp.Media, stream *probe.Stream) sdp.Media {
 	media.Senders, media.Blocked = nil, nil
 	used := typeIn(&media, stream)
 	isUsed := func(f sdp.Format) bool { return f.Type == used }
-	media.Formats = append(where(media.Formats, isUsed), slices.DeleteFunc(slices.Clone(media.Formats), isUsed)...)
+	media.Formats = append(list.Where(media.Formats, isUsed), slices.DeleteFunc(slices.Clone(media.Formats), isUsed)...)
 	return media
 }

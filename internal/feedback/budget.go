@@ -2,6 +2,8 @@
 // keyframes (RFC 4585, RFC 5104), and how much asking it can afford.
 package feedback
 
+import "github.com/rxd/rxd/internal/report"
+
 const (
 	// budgetShare is how many bytes must come in for one to go out.
 	budgetShare = 10
@@ -9,8 +11,6 @@ const (
 	maxSavings = 8 << 10
 	// overdraft lets the first few requests of a thin stream go, in bytes.
 	overdraft = 400
-	// headerOverhead is the UDP and IPv4 headers of a datagram.
-	headerOverhead = 28
 )
 
 // A Budget keeps feedback to a share of the traffic that it answers, so that
@@ -26,7 +26,7 @@ func (b *Budget) Earn(size int) {
 }
 
 // Spend notes a datagram of feedback.
-func (b *Budget) Spend(size int) { b.balance -= (size + headerOverhead) * budgetShare }
+func (b *Budget) Spend(size int) { b.balance -= (size + report.HeaderOverhead) * budgetShare }
 
 // Open reports whether another datagram may go.
 func (b *Budget) Open() bool { return b.balance > -overdraft*budgetShare }

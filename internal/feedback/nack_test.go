@@ -3,6 +3,8 @@ package feedback
 import (
 	"testing"
 	"time"
+
+	"github.com/rxd/rxd/internal/report"
 )
 
 var start = time.Unix(1_700_000_000, 0)
@@ -45,11 +47,11 @@ func TestTinyPacketsEarnNoMoreThanTheirShare(t *testing.T) {
 	var budget Budget
 	spent := 0
 	for range packets {
-		for budget.Earn(size); budget.Open(); spent += request + headerOverhead {
+		for budget.Earn(size); budget.Open(); spent += request + report.HeaderOverhead {
 			budget.Spend(request)
 		}
 	}
-	if share := packets * size / budgetShare; spent < share || spent > share+overdraft+request+headerOverhead {
+	if share := packets * size / budgetShare; spent < share || spent > share+overdraft+request+report.HeaderOverhead {
 		t.Errorf("spent %d bytes for a share of %d", spent, share)
 	}
 }

@@ -10,9 +10,6 @@ import (
 	"github.com/rxd/rxd/reassembly"
 )
 
-// comfortNoise is the static payload type of RFC 3389.
-const comfortNoise = 13
-
 // A role is what the packets of a payload type are for.
 type role uint8
 
@@ -45,7 +42,6 @@ func (t *track) declareTypes() error {
 		t.types[number] = &payloadType{role: roleRetransmission, repairs: repairs}
 	}
 	if t.plan.AnyType {
-		t.types[comfortNoise] = silentType
 		return nil
 	}
 	for _, payload := range t.plan.Payloads {

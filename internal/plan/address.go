@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/list"
 	"github.com/rxd/rxd/internal/textfile"
 )
 
@@ -35,8 +36,8 @@ func (p *planner) lacksPort(c *candidate) bool {
 // requirePort refuses an SDP that has no port at all. Among sections that have
 // one, port 0 marks a declined stream (RFC 3264 §6), which is only skipped.
 func (p *planner) requirePort(all []*candidate) error {
-	sound := filter(all, func(c *candidate) bool { return c.media.Err == nil })
-	if len(sound) > 0 && len(filter(sound, p.lacksPort)) == len(sound) {
+	sound := list.Where(all, func(c *candidate) bool { return c.media.Err == nil })
+	if len(sound) > 0 && len(list.Where(sound, p.lacksPort)) == len(sound) {
 		return citeSDP(p.settings.Origin, p.portError(sound[0]))
 	}
 	return nil
@@ -113,7 +114,7 @@ func (c *candidate) sharesTransport(other *candidate) bool {
 func (p *planner) filterSources(c *candidate) {
 	addr := c.Addr.Addr()
 	applicable := func(sources []netip.Addr) []netip.Addr {
-		return filter(sources, func(source netip.Addr) bool { return addr.IsMulticast() && source.Is4() == addr.Is4() })
+		return list.Where(sources, func(source netip.Addr) bool { return addr.IsMulticast() && source.Is4() == addr.Is4() })
 	}
 	c.Senders, c.Blocked = applicable(c.media.Senders), applicable(c.media.Blocked)
 	if len(c.Senders)+len(c.Blocked) == 0 && len(c.media.Senders)+len(c.media.Blocked) > 0 {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/stdio"
 	"github.com/rxd/rxd/internal/textfile"
 )
 
@@ -138,7 +139,7 @@ func (c claims) addPath(path string, claim pathClaim) error {
 // destination returns a text that is equal for outputs that write the same files.
 func (s *Stream) destination(output int) string {
 	o := &s.Outputs[output]
-	if slices.Contains([]string{stdout, "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"}, o.Path) {
+	if stdio.IsStdout(o.Path) {
 		return stdout
 	}
 	sinkConfig := s.Sink(output)

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/list"
 	"github.com/rxd/rxd/internal/textfile"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink"
@@ -76,7 +77,7 @@ func (p *planner) assignOutputs(all []*candidate) ([]*candidate, error) {
 			len(assignments), config.MaxOutputs)
 	}
 
-	taken := filter(all, func(c *candidate) bool {
+	taken := list.Where(all, func(c *candidate) bool {
 		return c.err == nil && (len(assignments) == 0 ||
 			slices.ContainsFunc(assignments, func(a assignment) bool { return slices.Contains(a.tracks, c) }))
 	})
@@ -152,11 +153,11 @@ func severalTracksError(o *config.Output, format string, tracks []*candidate) er
 
 // selectTracks returns the usable candidates that an output asks for.
 func selectTracks(o *config.Output, all []*candidate) ([]*candidate, error) {
-	asked := filter(all, func(c *candidate) bool { return o.Track == "" || selects(o.Track, c.Number, c.kind()) })
+	asked := list.Where(all, func(c *candidate) bool { return o.Track == "" || selects(o.Track, c.Number, c.kind()) })
 	if len(asked) == 0 {
 		return nil, o.Origin.Errorf("track", "there is no track %s: the stream has %s", textfile.Quote(o.Track), numbers(all))
 	}
-	usable := filter(asked, func(c *candidate) bool { return c.err == nil })
+	usable := list.Where(asked, func(c *candidate) bool { return c.err == nil })
 	if len(usable) == 0 {
 		return nil, o.Origin.Errorf("track", "track %d cannot be used: %w", asked[0].Number, asked[0].err)
 	}

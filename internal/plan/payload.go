@@ -155,7 +155,7 @@ func (p *planner) bareCandidate() (*candidate, error) {
 	if p.mode == Receive && s.Listen == "" {
 		return nil, p.errorf("", "the stream has no input: give %s with a file, or %s with HOST:PORT", p.name("sdp"), p.name("listen"))
 	}
-	c := &candidate{Track: Track{AnyType: true}}
+	c := &candidate{Track: Track{AnyType: true, Silent: []uint8{sdp.ComfortNoise}}}
 	var err error
 	if c.Key, err = p.key(&c.media); err != nil {
 		return nil, err

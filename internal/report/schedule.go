@@ -16,9 +16,10 @@ const (
 	members = 2
 	// memberTimeout is in intervals (§6.3.5).
 	memberTimeout = 5
-	// headerOverhead is the UDP and IPv4 headers, which count toward sizes.
-	headerOverhead = 28
 )
+
+// HeaderOverhead is the UDP and IPv4 headers, which count toward a packet's size.
+const HeaderOverhead = 28
 
 // A schedule times regular reports (RFC 3550 §6.3).
 type schedule struct {
@@ -35,7 +36,7 @@ func (s *schedule) start(now time.Time) {
 }
 
 func (s *schedule) noteSize(size int) {
-	s.averageSize += (float64(size+headerOverhead) - s.averageSize) / 16
+	s.averageSize += (float64(size+HeaderOverhead) - s.averageSize) / 16
 }
 
 func (s *schedule) interval(least time.Duration) time.Duration {

@@ -103,10 +103,12 @@ type Crypto struct {
 	Err error
 }
 
+// ComfortNoise is the static payload type of RFC 3389.
+const ComfortNoise = 13
+
 // Silent reports whether the format is DTMF or comfort noise.
 func (f Format) Silent() bool {
-	const comfortNoise = 13 // RFC 3551 §6
-	return f.Name == "telephone-event" || f.Name == "tone" || f.Name == "cn" || f.Name == "" && f.Type == comfortNoise
+	return f.Name == "telephone-event" || f.Name == "tone" || f.Name == "cn" || f.Name == "" && f.Type == ComfortNoise
 }
 
 // Retransmission reports whether the format is RTX (RFC 4588).

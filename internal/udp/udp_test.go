@@ -270,8 +270,8 @@ func TestOnlyBatchedTimersShareAWakeUp(t *testing.T) {
 func TestGroupsThatShareAnAlarmEachGetTheirTime(t *testing.T) {
 	loops, start := newLoops(t), time.Now()
 	fired := make(chan struct{}, 3)
-	for _, wait := range []time.Duration{120, 10, 240} {
-		next := start.Add(wait * time.Millisecond)
+	for _, wait := range []time.Duration{3 * timerStep, timerStep, 5 * timerStep} {
+		next := start.Add(wait)
 		add(t, loops, funcs{advance: func(now time.Time) time.Time {
 			if !next.IsZero() && !now.Before(next) {
 				next = time.Time{}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/internal/h263core"
 )
@@ -211,7 +212,7 @@ func (v *threads) Deadline() time.Time {
 
 // Advance ends what has waited long enough.
 func (v *threads) Advance(now time.Time) {
-	if due := v.Deadline(); !due.IsZero() && !now.Before(due) {
+	if clock.Due(v.Deadline(), now) {
 		v.abandon()
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/internal/mpeg4"
 	"github.com/rxd/rxd/reassembly/internal/quirk"
@@ -174,16 +175,12 @@ func (r *Reassembler) origin(packet reassembly.Packet, data []byte, unexplained 
 
 // Deadline implements [reassembly.Reassembler].
 func (r *Reassembler) Deadline() time.Time {
-	joiner, sequencer := r.joiner.deadline(), r.sequencer.deadline()
-	if joiner.IsZero() || !sequencer.IsZero() && sequencer.Before(joiner) {
-		return sequencer
-	}
-	return joiner
+	return clock.Earliest(r.joiner.deadline(), r.sequencer.deadline())
 }
 
 // Advance implements [reassembly.Reassembler].
 func (r *Reassembler) Advance(now time.Time) {
-	if due := r.joiner.deadline(); !due.IsZero() && !due.After(now) {
+	if clock.Due(r.joiner.deadline(), now) {
 		r.joiner.expire()
 	}
 	r.sequencer.advance(now)

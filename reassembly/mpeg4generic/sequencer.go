@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/internal/quirk"
 	"github.com/rxd/rxd/reorder"
@@ -196,7 +197,7 @@ func (s *sequencer) deadline() time.Time {
 }
 
 func (s *sequencer) advance(now time.Time) {
-	if due := s.deadline(); due.IsZero() || due.After(now) {
+	if !clock.Due(s.deadline(), now) {
 		return
 	}
 	if s.deinterleaver == nil {

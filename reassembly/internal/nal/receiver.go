@@ -12,6 +12,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/internal/quirk"
 	"github.com/rxd/rxd/reorder"
@@ -210,7 +211,7 @@ func (r *Receiver) Deadline() time.Time {
 // Advance implements [reassembly.Reassembler].
 func (r *Receiver) Advance(now time.Time) {
 	r.order.Advance(now)
-	if due := r.Deadline(); !due.IsZero() && !due.After(now) {
+	if clock.Due(r.Deadline(), now) {
 		unfinished := r.fragment.open && r.fragment.from.timestamp == r.pictures.picture.timestamp
 		r.pictures.expire(unfinished || r.order.InDoubt())
 	}

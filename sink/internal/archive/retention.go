@@ -10,6 +10,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/sink/internal/pattern"
 )
 
@@ -91,8 +92,8 @@ func (a *Archive) prune(now time.Time) (next time.Time, err error) {
 		if old {
 			expiry = now.Add(retryInterval)
 		}
-		if a.Keep > 0 && (next.IsZero() || expiry.Before(next)) {
-			next = expiry
+		if a.Keep > 0 {
+			next = clock.Earliest(next, expiry)
 		}
 	}
 	return next, err
