@@ -42,7 +42,12 @@ func TestSoak(t *testing.T) {
 		}
 	}
 	t.Cleanup(readers.Wait)
-	rxd := startRXD(t, "run", "--config", soakConfig(t, dir, ports, 0))
+	// Readers come and go, so descriptors and goroutines are counted at rest.
+	resting := fmt.Sprintf("  - {name: rest, listen: %q}\n", loopback(freePort(t)))
+	rxd := startRXD(t, "run", "--config", writeConfig(t, dir, resting))
+	before := rxd.usage()
+	soakConfig(t, dir, ports, 0)
+	rxd.reload("reloaded")
 
 	pictures := sender.Bulky(int(soakLength.Seconds()*30), 2000)
 	payloads, _ := sender.H264(pictures, sender.H264Options{Mode: 1})
@@ -58,12 +63,17 @@ func TestSoak(t *testing.T) {
 		samples = append(samples, rxd.usage())
 	}
 	sending.Wait()
+	writeConfig(t, dir, resting)
+	rxd.reload("reloaded")
+	after := rxd.usage()
 	rxd.stop()
 
 	quarter := len(samples) / 4
 	early, late := least(samples[quarter:2*quarter]), least(samples[3*quarter:])
 	t.Logf("%d reloads; second quarter %+v; last quarter %+v", len(samples), early, late)
-	if late.heapKiB > early.heapKiB*5/4 || late.goroutines > early.goroutines+16 || late.descriptors > early.descriptors+16 {
+	t.Logf("at rest before %+v; after %+v", before, after)
+	const slack = 6 // socket loops stay once they have started
+	if late.heapKiB > early.heapKiB*5/4 || after.goroutines > before.goroutines+slack || after.descriptors > before.descriptors+slack {
 		t.Error("something leaks")
 	}
 	var want bytes.Buffer
