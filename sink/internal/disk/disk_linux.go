@@ -17,23 +17,22 @@ const (
 	reserveWrites = 16
 	maxReserve    = 8 << 20
 	minReserved   = 32 << 10
+	// freeShare keeps a reservation to one part in so many of the free space,
+	// so that it never fills a disk for other files.
+	freeShare = 1000
 )
 
 type appender struct {
 	fd      uintptr // valid until the file is closed, which is after the last call
 	vectors []unix.Iovec
 	size    int64
-	// reserving is set on ext4, whose books on blocks that are not yet allocated
-	// are a third of the cost of a write.
-	reserving bool
-	reserved  int64 // the offset up to which blocks may be allocated
+	// reserveAt is the size past which reserve next looks at the disk, and
+	// reserved says that there may be blocks past the end.
+	reserveAt int64
+	reserved  bool
 }
 
-func (f *File) prepare() {
-	f.fd = f.Fd()
-	var info unix.Statfs_t
-	f.reserving = unix.Fstatfs(int(f.fd), &info) == nil && info.Type == unix.EXT4_SUPER_MAGIC
-}
+func (f *File) prepare() { f.fd = f.Fd() }
 
 // Append writes the pieces in order, as a rule in one system call.
 func (f *File) Append(pieces [][]byte) (written int, err error) {
@@ -77,24 +76,32 @@ func (f *File) writeFrom(pieces [][]byte, skip int) (int, error) {
 }
 
 // reserve allocates blocks past the end, which leaves the file's size as it is.
+// It is for ext4, which spends a quarter of a write on the books of blocks that
+// are yet to be allocated.
 func (f *File) reserve(size int64) {
-	if !f.reserving || size < minReserved || f.size+size <= f.reserved {
+	if size < minReserved || f.size+size <= f.reserveAt {
 		return
 	}
-	f.reserved = f.size + size + min(reserveWrites*size, maxReserve)
-	if unix.Fallocate(int(f.fd), unix.FALLOC_FL_KEEP_SIZE, f.size, f.reserved-f.size) != nil {
-		f.Trim() // on a disk that is nearly full, others need what it did get
-		f.reserving = false
+	ahead := min(reserveWrites*size, maxReserve)
+	f.reserveAt = f.size + size + ahead
+	var disk unix.Statfs_t
+	if unix.Fstatfs(int(f.fd), &disk) == nil && worthReserving(&disk, ahead) {
+		f.reserved = true
+		_ = unix.Fallocate(int(f.fd), unix.FALLOC_FL_KEEP_SIZE, f.size, size+ahead) // the write tells of a fault
 	}
+}
+
+func worthReserving(disk *unix.Statfs_t, size int64) bool {
+	return disk.Type == unix.EXT4_SUPER_MAGIC && uint64(size) <= disk.Bavail*uint64(disk.Bsize)/freeShare
 }
 
 // Trim gives back the room that was reserved and not used.
 func (f *File) Trim() {
+	if !f.reserved {
+		return
+	}
 	// The size is asked for, as someone may have cut the file meanwhile.
-	if f.reserved > f.size {
-		if info, err := f.Stat(); err == nil {
-			_ = f.Truncate(info.Size()) // at worst the room stays taken until the file is deleted
-		}
-		f.reserved = f.size
+	if info, err := f.Stat(); err == nil {
+		_ = f.Truncate(info.Size()) // at worst the room stays taken until the file is deleted
 	}
 }
