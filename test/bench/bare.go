@@ -23,7 +23,7 @@ const (
 	rtpHeaderSize = 12
 )
 
-// A bareLoop is the floor for any receiver: recvmmsg and buffered writes, with
+// A bareLoop is the least that a receiver does: recvmmsg and buffered writes, with
 // no parsing. It shares no code with rxd. It reads on a tick, or as packets come
 // when it feeds a pipe or its buffers are small.
 type bareLoop struct {

@@ -23,6 +23,8 @@ const (
 	nobody = 65534
 )
 
+var errRestless = fmt.Errorf("it did not come to rest in %v", patience)
+
 // processes are the running parts of one receiver.
 type processes []*exec.Cmd
 
@@ -96,7 +98,7 @@ func (p processes) settle(ctx context.Context, ports []int) error {
 			return err
 		}
 	}
-	return fmt.Errorf("it did not come to rest in %v", patience)
+	return errRestless
 }
 
 // sockets sums up what the kernel knows of the ports' sockets.

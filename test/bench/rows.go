@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -110,6 +111,8 @@ func findPeak(ctx context.Context, b bench, r receiver, w workload) ([]string, e
 	for refinements := 0; refinements < 3; {
 		result, err := b.bestTrial(ctx, r, w)
 		switch {
+		case errors.Is(err, errRestless):
+			bad, reason = w.rate, fmt.Sprintf("at %.0f Mbit/s, %v", w.rate/mbit, errRestless)
 		case err != nil:
 			return nil, err
 		case result.intact < 1:
