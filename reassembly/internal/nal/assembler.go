@@ -37,7 +37,6 @@ type assembler struct {
 
 	buffer              []byte
 	frameEnd, prefixEnd int
-	several             bool   // the open unit holds a start code
 	parts, head         []byte // scratch space for split and configure
 	stream
 }
@@ -83,19 +82,14 @@ func (a *assembler) lose(count int) {
 // open starts a unit.
 func (a *assembler) open(data []byte) {
 	a.buffer = append(append(a.buffer[:a.prefixEnd], startCode...), data...)
-	a.several = hasStartCode(data)
 }
 
-// extend adds to the open unit. It looks for start codes now, while the data is
-// in the processor's cache.
+// extend adds to the open unit.
 func (a *assembler) extend(data []byte) {
-	seam := len(a.unit())
 	if size := len(a.buffer) + len(data); size > max(cap(a.buffer), doublingSize) {
 		a.buffer = append(make([]byte, 0, 2*size), a.buffer...)
 	}
 	a.buffer = append(a.buffer, data...)
-	a.several = a.several || hasStartCode(data) ||
-		len(data) > 0 && data[0] <= 1 && hasStartCode(a.unit()[max(0, seam-2):seam+min(2, len(data))])
 }
 
 // unit returns the open unit. Emitting a frame moves it.
@@ -103,7 +97,7 @@ func (a *assembler) unit() []byte { return a.buffer[a.prefixEnd+len(startCode):]
 
 // close ends the open unit, which may prove to be several.
 func (a *assembler) close(from *origin) {
-	if !a.several {
+	if !hasStartCode(a.unit()) {
 		a.take(from)
 		return
 	}
