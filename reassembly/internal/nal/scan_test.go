@@ -6,7 +6,7 @@ import (
 )
 
 func TestHasStartCodeAtEveryOffset(t *testing.T) {
-	for _, size := range []int{3, 33, 34, 35, 65, 66, 67, 98, 99, 700} {
+	for _, size := range []int{3, 33, 34, 35, 65, 66, 67, 98, 99, 129, 130, 131, 257, 258, 259, 700} {
 		for at := range 2 * (size - 2) {
 			data := bytes.Repeat([]byte{0xA5}, size)
 			if at >= size-2 { // again, behind a false alarm
