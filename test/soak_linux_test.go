@@ -86,7 +86,7 @@ func TestSoak(t *testing.T) {
 }
 
 // soakConfig gives a quarter of the streams each kind of output. The last kind changes each round.
-func soakConfig(t *testing.T, dir string, ports []int, round int) string {
+func soakConfig(t *testing.T, dir string, ports []int, round int) {
 	var streams []string
 	for i, port := range ports {
 		output := []string{
@@ -97,7 +97,7 @@ func soakConfig(t *testing.T, dir string, ports []int, round int) string {
 		}[i%4]
 		streams = append(streams, fmt.Sprintf("  - {name: s%d, listen: %q, codec: h264, outputs: [%s]}\n", i, loopback(port), output))
 	}
-	return writeConfig(t, dir, streams...)
+	writeConfig(t, dir, streams...)
 }
 
 func sendToAll(t *testing.T, ports []int, datagrams []sender.Datagram) {
