@@ -211,7 +211,10 @@ func TestWriteErrorIsLoggedOnceAndRecordingResumes(t *testing.T) {
 		send(t, o, "K1", Queued)
 		synctest.Wait()
 		send(t, o, "a1 b1 c1", Queued)
-		eventually(t, "the next tick", func() bool { synctest.Wait(); return o.Stats().Err != nil })
+		// The back-off starts at the tick, which comes sooner for some outputs.
+		for end := time.Now().Add(verbatimTick); o.Stats().Err == nil && time.Now().Before(end); synctest.Wait() {
+			time.Sleep(time.Millisecond)
+		}
 		if s := o.Stats(); s.State != "failed" || !errors.Is(s.Err, errFull) || s.FramesWritten != 2 || s.Lost[0] != 2 || s.BytesWritten != 5 {
 			t.Fatalf("stats %+v", s)
 		}

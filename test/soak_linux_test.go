@@ -42,7 +42,7 @@ func TestSoak(t *testing.T) {
 		}
 	}
 	t.Cleanup(readers.Wait)
-	// Readers come and go, so descriptors and goroutines are counted at rest.
+	// Readers come and go, so descriptors and goroutines are counted at rest too.
 	resting := fmt.Sprintf("  - {name: rest, listen: %q}\n", loopback(freePort(t)))
 	rxd := startRXD(t, "run", "--config", writeConfig(t, dir, resting))
 	before := rxd.usage()
@@ -72,9 +72,12 @@ func TestSoak(t *testing.T) {
 	early, late := least(samples[quarter:2*quarter]), least(samples[3*quarter:])
 	t.Logf("%d reloads; second quarter %+v; last quarter %+v", len(samples), early, late)
 	t.Logf("at rest before %+v; after %+v", before, after)
-	const slack = 6 // socket loops stay once they have started
-	if late.heapKiB > early.heapKiB*5/4 || after.goroutines > before.goroutines+slack || after.descriptors > before.descriptors+slack {
+	if late.heapKiB > early.heapKiB*5/4 || late.goroutines > early.goroutines+16 || late.descriptors > early.descriptors+16 {
 		t.Error("something leaks")
+	}
+	const slack = 6 // socket loops stay once they have started
+	if after.goroutines > before.goroutines+slack || after.descriptors > before.descriptors+slack {
+		t.Error("something outlasts the streams")
 	}
 	var want bytes.Buffer
 	for _, picture := range pictures {
