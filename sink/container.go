@@ -14,7 +14,6 @@ import (
 type container struct {
 	framer framing.Framer
 	buffer buffer
-	queue  *queue
 	// waiting says, by track, that the next frame must be a keyframe.
 	waiting []bool
 	media   int64 // bytes of the frames taken
@@ -36,7 +35,7 @@ type receipt struct {
 const held = math.MaxInt64
 
 func newContainer(format string, target io.Writer, formats []*reassembly.Format, q *queue) (c *container, err error) {
-	c = &container{buffer: buffer{target: target, queue: q}, queue: q, waiting: slices.Repeat([]bool{true}, len(formats))}
+	c = &container{buffer: buffer{target: target, queue: q}, waiting: slices.Repeat([]bool{true}, len(formats))}
 	var w io.Writer = &c.buffer
 	if file, ok := target.(io.WriterAt); ok {
 		w = patchable{&c.buffer, file}
@@ -83,7 +82,7 @@ func (c *container) flush() error {
 	for out < len(c.receipts) && c.receipts[out].end <= written {
 		out++
 	}
-	c.queue.settle(c.receipts[:out], written-c.settled, err == nil)
+	c.buffer.queue.settle(c.receipts[:out], written-c.settled, err == nil)
 	c.receipts, c.settled = slices.Delete(c.receipts, 0, out), written
 	return err
 }

@@ -8,7 +8,6 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/reassembly"
 )
 
@@ -138,7 +137,7 @@ func (q *queue) admit(track int, frame *reassembly.Frame) Result {
 }
 
 func (q *queue) refusing() bool {
-	if q.refusal != Queued && !q.closing && clock.Due(q.retryAt, time.Now()) {
+	if q.refusal != Queued && !q.retryAt.IsZero() && !q.closing && !time.Now().Before(q.retryAt) {
 		q.refusal = Queued
 	}
 	return q.refusal != Queued

@@ -3,7 +3,6 @@ package disk
 import (
 	"io"
 	"os"
-	"syscall"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -65,7 +64,7 @@ func (f *File) writeFrom(pieces [][]byte, skip int) (int, error) {
 	clear(vectors)
 	f.vectors = vectors
 	switch {
-	case errno == syscall.EINTR:
+	case errno == unix.EINTR:
 		return 0, nil
 	case errno != 0:
 		return 0, &os.PathError{Op: "write", Path: f.Name(), Err: errno}
