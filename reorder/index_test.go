@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/testenv"
+	"github.com/rxd/rxd/internal/sim/testenv"
 	"github.com/rxd/rxd/reorder"
 )
 

@@ -12,9 +12,9 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/rxd/rxd/internal/sender"
-	"github.com/rxd/rxd/internal/stats"
-	"github.com/rxd/rxd/internal/testenv"
+	"github.com/rxd/rxd/internal/observe/stats"
+	"github.com/rxd/rxd/internal/sim/sender"
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 // memoryCap is below what any abuse would make rxd hold, if it were let.

@@ -13,10 +13,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/capture/capturetest"
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/sender"
-	"github.com/rxd/rxd/internal/testenv"
+	"github.com/rxd/rxd/internal/sim/capturetest"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/sender"
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 // containersProbe returns one number that ffprobe shows of each frame, packet

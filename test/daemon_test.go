@@ -22,7 +22,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
-	"github.com/rxd/rxd/internal/stats"
+	"github.com/rxd/rxd/internal/observe/stats"
 )
 
 // streamYAML returns a stream that records H.264 to a file beside the config.

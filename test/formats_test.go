@@ -11,10 +11,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/capture/capturetest"
-	"github.com/rxd/rxd/internal/sender"
-	"github.com/rxd/rxd/internal/stats"
-	"github.com/rxd/rxd/internal/testenv"
+	"github.com/rxd/rxd/internal/observe/stats"
+	"github.com/rxd/rxd/internal/sim/capturetest"
+	"github.com/rxd/rxd/internal/sim/sender"
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 // Sources of a second or so, for ffmpeg and for GStreamer.

@@ -8,10 +8,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rxd/rxd/internal/bitio"
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/sender"
-	"github.com/rxd/rxd/internal/stats"
+	"github.com/rxd/rxd/internal/codec/bitio"
+	"github.com/rxd/rxd/internal/observe/stats"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 const (

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/sender"
-	"github.com/rxd/rxd/internal/stats"
-	"github.com/rxd/rxd/internal/testenv"
+	"github.com/rxd/rxd/internal/observe/stats"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/sender"
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 // A nalCodec is H.264 or H.265, by the name that rxd and GStreamer give it.

@@ -3,8 +3,8 @@ package test
 import (
 	"testing"
 
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 const nalH265 nalCodec = "h265"

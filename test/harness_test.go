@@ -18,9 +18,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/sender"
-	"github.com/rxd/rxd/internal/stats"
-	"github.com/rxd/rxd/internal/testenv"
+	"github.com/rxd/rxd/internal/observe/stats"
+	"github.com/rxd/rxd/internal/sim/sender"
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 // patience bounds every wait. It is long because a machine may be busy.

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rxd/rxd/internal/aac"
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/codec/aac"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 // The ffmpeg options of the clips. The I pictures outgrow 13 bits of size.

@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/testenv"
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 // outputsTail keeps the end of a stream, which is enough to see its last picture.

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/testenv"
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 func TestSegmentsByTheClockHoldEveryFrameOnce(t *testing.T) {

@@ -19,10 +19,10 @@ import (
 
 	"github.com/pion/rtcp"
 
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/netsim"
-	"github.com/rxd/rxd/internal/sender"
-	"github.com/rxd/rxd/internal/testenv"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/netsim"
+	"github.com/rxd/rxd/internal/sim/sender"
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 var screenshotPath = flag.String("screenshot", "", "have TestStatusPageScreenshot write this PNG `file`")

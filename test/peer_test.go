@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 // A peer is a loopback socket that keeps what it receives.

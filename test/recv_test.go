@@ -11,10 +11,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/netsim"
-	"github.com/rxd/rxd/internal/sender"
-	"github.com/rxd/rxd/internal/testenv"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/netsim"
+	"github.com/rxd/rxd/internal/sim/sender"
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 func TestDemo(t *testing.T) {

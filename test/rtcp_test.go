@@ -14,11 +14,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/capture/capturetest"
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/netsim"
-	"github.com/rxd/rxd/internal/sender"
-	"github.com/rxd/rxd/internal/testenv"
+	"github.com/rxd/rxd/internal/sim/capturetest"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/netsim"
+	"github.com/rxd/rxd/internal/sim/sender"
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 func rtxSection(port int) string {

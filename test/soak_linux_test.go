@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 var soakLength = flag.Duration("soak", 0, "how long TestSoak runs")

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/capture/capturetest"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/capturetest"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 const syncTolerance = 20 * time.Millisecond

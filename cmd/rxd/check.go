@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rxd/rxd/internal/config"
-	"github.com/rxd/rxd/internal/plan"
-	"github.com/rxd/rxd/internal/textfile"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/settings/plan"
+	"github.com/rxd/rxd/internal/settings/textfile"
 )
 
 type checkCommand struct {

@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rxd/rxd/internal/config"
-	"github.com/rxd/rxd/internal/demo"
-	"github.com/rxd/rxd/internal/logging"
+	"github.com/rxd/rxd/internal/driver/demo"
+	"github.com/rxd/rxd/internal/observe/logging"
+	"github.com/rxd/rxd/internal/settings/config"
 )
 
 func newDemoCommand() *cobra.Command {

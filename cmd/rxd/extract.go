@@ -11,11 +11,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rxd/rxd/internal/config"
-	"github.com/rxd/rxd/internal/extract"
-	"github.com/rxd/rxd/internal/logging"
-	"github.com/rxd/rxd/internal/plan"
-	"github.com/rxd/rxd/internal/textfile"
+	"github.com/rxd/rxd/internal/driver/extract"
+	"github.com/rxd/rxd/internal/observe/logging"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/settings/plan"
+	"github.com/rxd/rxd/internal/settings/textfile"
 )
 
 // extractLatency is generous, because on a capture's clock waiting costs nothing.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/sink"
 )
 

@@ -13,8 +13,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/rxd/rxd/internal/capture"
-	"github.com/rxd/rxd/internal/probe"
+	"github.com/rxd/rxd/internal/driver/probe"
+	"github.com/rxd/rxd/internal/input/capture"
 )
 
 func newProbeCommand() *cobra.Command {

@@ -10,10 +10,10 @@ import (
 	"github.com/spf13/pflag"
 	"go.uber.org/zap"
 
-	"github.com/rxd/rxd/internal/config"
-	"github.com/rxd/rxd/internal/daemon"
-	"github.com/rxd/rxd/internal/plan"
-	"github.com/rxd/rxd/internal/stats"
+	"github.com/rxd/rxd/internal/driver/daemon"
+	"github.com/rxd/rxd/internal/observe/stats"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/settings/plan"
 )
 
 // readyMessage is logged once every socket is open.

@@ -8,7 +8,7 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
 
-	"github.com/rxd/rxd/internal/stats"
+	"github.com/rxd/rxd/internal/observe/stats"
 )
 
 func TestSummaryHasEveryCounterOfPacketsAndFrames(t *testing.T) {

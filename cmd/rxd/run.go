@@ -12,13 +12,13 @@ import (
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
-	"github.com/rxd/rxd/internal/config"
-	"github.com/rxd/rxd/internal/console"
-	"github.com/rxd/rxd/internal/daemon"
-	"github.com/rxd/rxd/internal/logging"
+	"github.com/rxd/rxd/internal/driver/daemon"
+	"github.com/rxd/rxd/internal/observe/console"
+	"github.com/rxd/rxd/internal/observe/logging"
+	"github.com/rxd/rxd/internal/observe/web"
 	"github.com/rxd/rxd/internal/pipeline"
-	"github.com/rxd/rxd/internal/plan"
-	"github.com/rxd/rxd/internal/web"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/settings/plan"
 	"github.com/rxd/rxd/sink"
 )
 

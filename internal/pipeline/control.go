@@ -10,9 +10,9 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/rxd/rxd/internal/clock"
-	"github.com/rxd/rxd/internal/feedback"
-	"github.com/rxd/rxd/internal/report"
-	"github.com/rxd/rxd/internal/source"
+	"github.com/rxd/rxd/internal/pipeline/source"
+	"github.com/rxd/rxd/internal/rtcp/feedback"
+	"github.com/rxd/rxd/internal/rtcp/report"
 )
 
 // keptEarly is how many RTCP packets are kept from senders not yet followed.

@@ -11,9 +11,9 @@ import (
 	"github.com/pion/rtcp"
 	"github.com/pion/srtp/v3"
 
-	"github.com/rxd/rxd/internal/config"
 	"github.com/rxd/rxd/internal/pipeline"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 func TestReportBlockIsExact(t *testing.T) {

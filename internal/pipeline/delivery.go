@@ -1,8 +1,8 @@
 package pipeline
 
 import (
-	"github.com/rxd/rxd/internal/config"
-	"github.com/rxd/rxd/internal/gate"
+	"github.com/rxd/rxd/internal/pipeline/gate"
+	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink"
 )

@@ -8,12 +8,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/config"
-	"github.com/rxd/rxd/internal/gate"
-	"github.com/rxd/rxd/internal/netsim"
 	"github.com/rxd/rxd/internal/pipeline"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/pipeline/gate"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/netsim"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 // randomStream packetizes the clip in a mode and from numbers that the seed picks.

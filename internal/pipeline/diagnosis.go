@@ -9,7 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/rxd/rxd/internal/clock"
-	"github.com/rxd/rxd/internal/source"
+	"github.com/rxd/rxd/internal/pipeline/source"
 	"github.com/rxd/rxd/reassembly"
 )
 

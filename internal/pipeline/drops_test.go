@@ -4,9 +4,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/rxd/rxd/internal/config"
 	"github.com/rxd/rxd/internal/pipeline"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 func TestLossIsPutDownToTheSocketOnlyIfThatDropped(t *testing.T) {

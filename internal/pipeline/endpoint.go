@@ -1,6 +1,6 @@
 package pipeline
 
-import "github.com/rxd/rxd/internal/plan"
+import "github.com/rxd/rxd/internal/settings/plan"
 
 // An endpoint is one of [plan.Stream.Endpoints], with its tracks.
 type endpoint struct {

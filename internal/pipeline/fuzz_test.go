@@ -9,10 +9,10 @@ import (
 
 	"github.com/pion/rtcp"
 
-	"github.com/rxd/rxd/internal/config"
+	"github.com/rxd/rxd/internal/observe/stats"
 	"github.com/rxd/rxd/internal/pipeline"
-	"github.com/rxd/rxd/internal/sender"
-	"github.com/rxd/rxd/internal/stats"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/sim/sender"
 	"github.com/rxd/rxd/reassembly"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/rxd/rxd/internal/secure"
-	"github.com/rxd/rxd/internal/source"
+	"github.com/rxd/rxd/internal/pipeline/secure"
+	"github.com/rxd/rxd/internal/pipeline/source"
 	"github.com/rxd/rxd/jitter"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/internal/codec"
-	"github.com/rxd/rxd/internal/plan"
-	"github.com/rxd/rxd/internal/source"
+	"github.com/rxd/rxd/internal/pipeline/source"
+	"github.com/rxd/rxd/internal/settings/plan"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 // The H.264 clip's shape.

@@ -7,7 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/rxd/rxd/internal/plan"
+	"github.com/rxd/rxd/internal/settings/plan"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink"
 )

@@ -6,9 +6,9 @@ import (
 	"github.com/pion/rtcp"
 
 	"github.com/rxd/rxd/internal/clock"
-	"github.com/rxd/rxd/internal/feedback"
-	"github.com/rxd/rxd/internal/source"
-	"github.com/rxd/rxd/internal/wait"
+	"github.com/rxd/rxd/internal/pipeline/source"
+	"github.com/rxd/rxd/internal/pipeline/wait"
+	"github.com/rxd/rxd/internal/rtcp/feedback"
 	"github.com/rxd/rxd/jitter"
 	"github.com/rxd/rxd/reassembly"
 )

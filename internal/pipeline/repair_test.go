@@ -9,9 +9,9 @@ import (
 
 	"github.com/pion/rtcp"
 
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/netsim"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/netsim"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/rxd/rxd/internal/clock"
-	"github.com/rxd/rxd/internal/netsim"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/netsim"
+	"github.com/rxd/rxd/internal/sim/sender"
 	"github.com/rxd/rxd/reassembly"
 )
 

@@ -11,10 +11,10 @@ import (
 	"github.com/pion/rtcp"
 	"go.uber.org/zap"
 
-	"github.com/rxd/rxd/internal/config"
-	"github.com/rxd/rxd/internal/netsim"
 	"github.com/rxd/rxd/internal/pipeline"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/sim/netsim"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 func TestNewSourceIsFollowedWithoutLoss(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/rxd/rxd/internal/clock"
-	"github.com/rxd/rxd/internal/stats"
+	"github.com/rxd/rxd/internal/observe/stats"
 	"github.com/rxd/rxd/reassembly/h263plus"
 	"github.com/rxd/rxd/sink"
 )

@@ -16,10 +16,10 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/rxd/rxd/internal/clock"
-	"github.com/rxd/rxd/internal/plan"
-	"github.com/rxd/rxd/internal/report"
-	"github.com/rxd/rxd/internal/source"
-	"github.com/rxd/rxd/internal/timeline"
+	"github.com/rxd/rxd/internal/pipeline/source"
+	"github.com/rxd/rxd/internal/pipeline/timeline"
+	"github.com/rxd/rxd/internal/rtcp/report"
+	"github.com/rxd/rxd/internal/settings/plan"
 	"github.com/rxd/rxd/sink"
 )
 

@@ -8,11 +8,11 @@ import (
 	"github.com/pion/rtcp"
 
 	"github.com/rxd/rxd/internal/clock"
-	"github.com/rxd/rxd/internal/config"
-	"github.com/rxd/rxd/internal/netsim"
 	"github.com/rxd/rxd/internal/pipeline"
-	"github.com/rxd/rxd/internal/sender"
-	"github.com/rxd/rxd/internal/timeline"
+	"github.com/rxd/rxd/internal/pipeline/timeline"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/sim/netsim"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 func TestTimesSurviveWrapsJitterAndHoles(t *testing.T) {

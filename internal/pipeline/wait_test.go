@@ -4,10 +4,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/config"
-	"github.com/rxd/rxd/internal/netsim"
 	"github.com/rxd/rxd/internal/pipeline"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/sim/netsim"
+	"github.com/rxd/rxd/internal/sim/sender"
 	"github.com/rxd/rxd/reassembly"
 )
 

@@ -3,7 +3,7 @@ package g711_test
 import (
 	"testing"
 
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/sender"
 	"github.com/rxd/rxd/reassembly/g711"
 	"github.com/rxd/rxd/reassembly/internal/harness"
 )

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"testing"
 
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/sender"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/g711"
 	"github.com/rxd/rxd/reassembly/internal/harness"

@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 // A model is a VRC stream and what each of its pictures refers to. Pictures are

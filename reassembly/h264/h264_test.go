@@ -11,8 +11,8 @@ import (
 
 	"github.com/bluenviron/gortsplib/v5/pkg/format/rtph264"
 
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/sender"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/h264"
 	"github.com/rxd/rxd/reassembly/h265"

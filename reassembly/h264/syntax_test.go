@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/sender"
 	"github.com/rxd/rxd/reassembly/internal/nal/naltest"
 )
 

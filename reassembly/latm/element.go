@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/rxd/rxd/internal/bitio"
+	"github.com/rxd/rxd/internal/codec/bitio"
 )
 
 // Ceilings on one packet, or on the fragments of one element.

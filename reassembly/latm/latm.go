@@ -10,7 +10,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/rxd/rxd/internal/bitio"
+	"github.com/rxd/rxd/internal/codec/bitio"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/internal/mpeg4"
 	"github.com/rxd/rxd/reassembly/internal/quirk"

@@ -3,8 +3,8 @@ package latm
 import (
 	"errors"
 
-	"github.com/rxd/rxd/internal/aac"
-	"github.com/rxd/rxd/internal/bitio"
+	"github.com/rxd/rxd/internal/codec/aac"
+	"github.com/rxd/rxd/internal/codec/bitio"
 )
 
 // errOpaque says that a configuration may be sound, but is not of AAC in

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/rxd/rxd/internal/aac"
-	"github.com/rxd/rxd/internal/bitio"
+	"github.com/rxd/rxd/internal/codec/aac"
+	"github.com/rxd/rxd/internal/codec/bitio"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/internal/mpeg4"
 )

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 func TestLossCostsOnlyTheElementsThatItHit(t *testing.T) {

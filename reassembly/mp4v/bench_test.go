@@ -3,8 +3,8 @@ package mp4v_test
 import (
 	"testing"
 
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/sender"
 	"github.com/rxd/rxd/reassembly/internal/harness"
 	"github.com/rxd/rxd/reassembly/mp4v"
 )

@@ -3,8 +3,8 @@ package mpeg4generic_test
 import (
 	"testing"
 
-	"github.com/rxd/rxd/internal/clip"
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/clip"
+	"github.com/rxd/rxd/internal/sim/sender"
 	"github.com/rxd/rxd/reassembly/internal/harness"
 	"github.com/rxd/rxd/reassembly/mpeg4generic"
 )

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/rxd/rxd/internal/aac"
+	"github.com/rxd/rxd/internal/codec/aac"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/internal/mpeg4"
 	"github.com/rxd/rxd/reassembly/internal/quirk"

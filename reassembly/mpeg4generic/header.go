@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/rxd/rxd/internal/bitio"
+	"github.com/rxd/rxd/internal/codec/bitio"
 )
 
 // maxUnitsInPacket is the ceiling on the units of one packet.

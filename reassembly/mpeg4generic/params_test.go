@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rxd/rxd/internal/clip"
+	"github.com/rxd/rxd/internal/sim/clip"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/mpeg4generic"
 )

@@ -3,7 +3,7 @@ package opus_test
 import (
 	"testing"
 
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/sender"
 	"github.com/rxd/rxd/reassembly/internal/harness"
 	"github.com/rxd/rxd/reassembly/opus"
 )

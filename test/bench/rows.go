@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rxd/rxd/internal/udp"
+	"github.com/rxd/rxd/internal/input/udp"
 )
 
 const (

@@ -1,6 +1,6 @@
 package h263core
 
-import "github.com/rxd/rxd/internal/bitio"
+import "github.com/rxd/rxd/internal/codec/bitio"
 
 // A pictureType is the picture type code of MPPTYPE (H.263 §5.1.4.3).
 type pictureType int

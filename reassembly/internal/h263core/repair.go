@@ -3,7 +3,7 @@ package h263core
 import (
 	"slices"
 
-	"github.com/rxd/rxd/internal/bitio"
+	"github.com/rxd/rxd/internal/codec/bitio"
 )
 
 // doNothing is the PSUPP byte that has no effect (H.263 §L.3).

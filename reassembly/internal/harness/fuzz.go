@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/sender"
-	"github.com/rxd/rxd/internal/testenv"
+	"github.com/rxd/rxd/internal/sim/sender"
+	"github.com/rxd/rxd/internal/sim/testenv"
 	"github.com/rxd/rxd/reassembly"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/sender"
 	"github.com/rxd/rxd/reassembly"
 )
 

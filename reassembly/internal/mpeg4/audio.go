@@ -5,7 +5,7 @@ import (
 	"cmp"
 	"math"
 
-	"github.com/rxd/rxd/internal/aac"
+	"github.com/rxd/rxd/internal/codec/aac"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/internal/quirk"
 )

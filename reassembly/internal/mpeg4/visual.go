@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"math/bits"
 
-	"github.com/rxd/rxd/internal/bitio"
+	"github.com/rxd/rxd/internal/codec/bitio"
 )
 
 // The last bytes of the start codes of ISO/IEC 14496-2. Those of video objects

@@ -1,7 +1,7 @@
 package framing
 
 import (
-	"github.com/rxd/rxd/internal/aac"
+	"github.com/rxd/rxd/internal/codec/aac"
 	"github.com/rxd/rxd/reassembly"
 )
 

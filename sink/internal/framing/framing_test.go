@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/clip"
+	"github.com/rxd/rxd/internal/sim/clip"
 	"github.com/rxd/rxd/reassembly"
 )
 

@@ -6,7 +6,7 @@ import (
 	"encoding/binary"
 	"time"
 
-	"github.com/rxd/rxd/internal/aac"
+	"github.com/rxd/rxd/internal/codec/aac"
 	"github.com/rxd/rxd/reassembly"
 )
 

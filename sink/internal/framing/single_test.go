@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rxd/rxd/internal/aac"
+	"github.com/rxd/rxd/internal/codec/aac"
 	"github.com/rxd/rxd/reassembly"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/sender"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/internal/harness"
 )

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 const fewPayloads = 10

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rxd/rxd/internal/sender"
+	"github.com/rxd/rxd/internal/sim/sender"
 )
 
 // Sets tests the handling of parameter sets and random access points.

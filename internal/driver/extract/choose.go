@@ -1,0 +1,204 @@
+package extract
+
+import (
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/rxd/rxd/internal/codec"
+	"github.com/rxd/rxd/internal/driver/probe"
+	"github.com/rxd/rxd/internal/list"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/settings/plan"
+	"github.com/rxd/rxd/internal/settings/sdp"
+)
+
+// A chooser turns the streams of a capture into jobs, by the user's options.
+type chooser struct {
+	settings config.Stream
+	port     uint16
+	host     netip.Addr
+	session  *sdp.Session // nil without --sdp
+	// all says that the outputs are folders, which take every stream.
+	all bool
+}
+
+// A choice is what to write.
+type choice struct {
+	jobs     []*job
+	warnings []string
+}
+
+// newChooser finds what is wrong with the options before any capture is read.
+func newChooser(options Options) (*chooser, error) {
+	c := &chooser{settings: options.Stream, port: options.Port, host: options.Host.Unmap().WithZone("")}
+	c.settings.Outputs = slices.Clone(c.settings.Outputs)
+	c.all = !slices.ContainsFunc(c.settings.Outputs, func(o config.Output) bool { return !isFolder(o.Path) })
+	for i := range c.settings.Outputs {
+		if output := &c.settings.Outputs[i]; c.all {
+			output.Path = filepath.Join(output.Path, "{name}.{ext}")
+		}
+	}
+
+	if path := c.settings.SDP; path != "" {
+		var err error
+		if c.session, err = sdp.Load(path); err != nil {
+			return nil, SettingsError{err}
+		}
+	}
+	_, err := newPlan(c.trial(), c.session)
+	return c, err
+}
+
+// trial returns the settings without those that only the capture can judge.
+func (c *chooser) trial() config.Stream {
+	trial := c.settings
+	trial.Outputs = slices.Clone(trial.Outputs)
+	if c.session == nil && trial.Codec == "" {
+		trial.FMTP, trial.ClockRate = "", 0 // they may correct an SDP in the capture
+	}
+	for i := range trial.Outputs {
+		output := &trial.Outputs[i]
+		if number, err := strconv.Atoi(output.Track); c.session == nil && err == nil && number > 0 {
+			output.Track = "0"
+		}
+		if c.session != nil && (c.all || c.selects()) { // the outputs need not hold every track
+			output.Path = fmt.Sprintf("%d-{track}", i)
+		}
+	}
+	return trial
+}
+
+func isFolder(path string) bool {
+	if path == "" || path == "-" {
+		return false
+	}
+	info, err := os.Stat(path)
+	return os.IsPathSeparator(path[len(path)-1]) || err == nil && info.IsDir()
+}
+
+// selects reports whether any flag picks streams by address or SSRC.
+func (c *chooser) selects() bool { return c.port != 0 || c.host.IsValid() || c.settings.SSRC != nil }
+
+func (c *chooser) selected(streams []*probe.Stream) []*probe.Stream {
+	return list.Where(streams, func(s *probe.Stream) bool {
+		return (c.port == 0 || s.To.Port() == c.port) && (!c.host.IsValid() || s.To.Addr() == c.host) &&
+			(c.settings.SSRC == nil || s.SSRC == *c.settings.SSRC)
+	})
+}
+
+// selection repeats the flags that select, for messages.
+func (c *chooser) selection() string {
+	var flags []string
+	if c.settings.SSRC != nil {
+		flags = append(flags, fmt.Sprintf("--ssrc 0x%08x", *c.settings.SSRC))
+	}
+	if c.port != 0 {
+		flags = append(flags, fmt.Sprintf("--port %d", c.port))
+	}
+	if c.host.IsValid() {
+		flags = append(flags, "--host "+c.host.String())
+	}
+	return strings.Join(flags, " ")
+}
+
+func (c *chooser) choose(found finding) (choice, error) {
+	streams := c.selected(found.Streams)
+	if len(streams) == 0 && c.selects() {
+		streams = c.selected(found.Doubtful)
+	}
+	switch {
+	case len(streams) == 0 && c.selects():
+		return choice{}, refusef("no stream matches %s", c.selection())
+	case c.all:
+		return c.chooseAll(streams, found.partial)
+	case c.session != nil:
+		return c.chooseBySDP(streams, found)
+	}
+	planned, err := c.planUnaided(c.meant(streams))
+	return choice{jobs: []*job{{plan: planned}}}, err
+}
+
+// meant narrows the streams down to those that may be meant when there is no SDP.
+func (c *chooser) meant(streams []*probe.Stream) []*probe.Stream {
+	streams = list.Where(prefer(streams, isMedia), c.ofWantedKind)
+	if c.settings.Codec != "" {
+		streams = prefer(streams, func(s *probe.Stream) bool { return s.Format.Name == "" || isCodec(c.settings.Codec, s) })
+	}
+	// One port may have several senders in turn, which the pipeline follows.
+	if c.port != 0 && len(destinations(streams)) == 1 {
+		streams = prefer(streams, (*probe.Stream).Supported)
+		streams = slices.CompactFunc(streams, func(a, b *probe.Stream) bool { return a.Format.Name == b.Format.Name })
+	}
+	return streams
+}
+
+// planUnaided plans for a lone stream, or for the tracks of one session in the
+// capture, and refuses anything else.
+func (c *chooser) planUnaided(streams []*probe.Stream) (*plan.Stream, error) {
+	if len(streams) == 0 {
+		return nil, refusef("no stream matches --track")
+	}
+	first, settings := streams[0], c.settings
+	settings.Name = first.Name()
+	if len(streams) > 1 {
+		several := fmt.Sprintf("there are %d streams: choose one with --ssrc or --port, or write all with -o FOLDER/", len(streams))
+		if settings.Codec != "" || !oneSession(streams) {
+			return nil, refusef("%s", several)
+		}
+		planned, err := planSession(settings, streams)
+		if err != nil {
+			return nil, refusef("%s\n%s", several, err.Error())
+		}
+		return planned, nil
+	}
+	switch obstacle := first.Obstacle(); {
+	case obstacle != "" && settings.Codec == "":
+		return nil, refusef("%s", obstacle)
+	case first.Session != nil && agrees(settings, first):
+		return planSession(settings, streams)
+	}
+	return planBare(settings, first)
+}
+
+func isMedia(s *probe.Stream) bool { return s.Format.Primary() }
+
+func isCodec(name string, s *probe.Stream) bool {
+	named, ok := codec.Lookup(name)
+	return ok && named.Name == s.Format.Name
+}
+
+// ofWantedKind applies --track to a stream. Without an SDP its kind goes by its
+// clock, which is 90 kHz for all video (RFC 3551 §5).
+func (c *chooser) ofWantedKind(s *probe.Stream) bool {
+	kind := "audio"
+	switch {
+	case s.Session != nil:
+		kind = s.Session.Media[0].Kind
+	case s.Format.ClockRate == 0:
+		return true
+	case s.Format.ClockRate == 90000:
+		kind = "video"
+	}
+	return c.wantsTrack(s.Section, kind)
+}
+
+func destinations(streams []*probe.Stream) map[netip.AddrPort]bool {
+	distinct := map[netip.AddrPort]bool{}
+	for _, s := range streams {
+		distinct[s.To] = true
+	}
+	return distinct
+}
+
+// prefer is like [list.Where], but keeps all rather than none.
+func prefer(streams []*probe.Stream, keep func(*probe.Stream) bool) []*probe.Stream {
+	if kept := list.Where(streams, keep); len(kept) > 0 {
+		return kept
+	}
+	return streams
+}

@@ -1,0 +1,174 @@
+package extract
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/rxd/rxd/internal/codec"
+	"github.com/rxd/rxd/internal/driver/probe"
+	"github.com/rxd/rxd/internal/list"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/settings/sdp"
+	"github.com/rxd/rxd/internal/settings/textfile"
+)
+
+// A rank is how surely a stream is the one that a media section describes.
+// Each but the first needs a payload type that the section lists.
+type rank int
+
+const (
+	unfit       rank = iota
+	unconfirmed      // the payloads should show the codec, and do not
+	sameType
+	sameCodec // as the payloads show
+	samePort
+	sameAddress
+)
+
+// A fit is the stream of a media section, if its rank is not unfit.
+type fit struct {
+	stream *probe.Stream
+	rank   rank
+	// payloadType tells apart sections that share a port and an SSRC.
+	payloadType uint8
+}
+
+func (c *chooser) rank(media *sdp.Media, s *probe.Stream) rank {
+	format, listed := s.FormatIn(media)
+	switch {
+	case !listed || !format.Primary():
+		return unfit
+	case media.Port != 0 && s.To == netip.AddrPortFrom(media.Addr, media.Port):
+		return sameAddress
+	case media.Port != 0 && s.To.Port() == media.Port:
+		return samePort
+	}
+	if c.settings.Codec != "" {
+		return sameType
+	}
+	agreement := s.Agreement(format)
+	if agreement < 0 && s.Recognized[format.Type] != "" || s.Evidence == probe.FromSDP && s.Format.Name != format.Name {
+		return unfit
+	}
+	return sameType + rank(agreement)
+}
+
+// wants reports whether some output would take a section of the user's SDP.
+func (c *chooser) wants(number int) bool {
+	media := &c.session.Media[number]
+	usable := slices.ContainsFunc(media.Formats, func(f sdp.Format) bool {
+		_, named := codec.Lookup(f.Name)
+		_, static := codec.Static(f.Type)
+		return named || static && f.Name == "" || c.settings.Codec != ""
+	})
+	return media.Err == nil && usable && c.wantsTrack(number, media.Kind)
+}
+
+func (c *chooser) wantsTrack(number int, kind string) bool {
+	return slices.ContainsFunc(c.settings.Outputs, func(o config.Output) bool {
+		return o.Track == "" || o.Track == strconv.Itoa(number) || strings.EqualFold(o.Track, kind)
+	})
+}
+
+// locate returns a fit for each section of the user's SDP. The surest fits are
+// settled first, and a stream goes to only one section.
+func (c *chooser) locate(streams []*probe.Stream) ([]fit, error) {
+	fits := make([]fit, len(c.session.Media))
+	var anchor *probe.Stream // one that is on a port of the SDP
+	for level := sameAddress; level > unfit; level-- {
+		for number := range fits {
+			if fits[number].stream != nil || level < samePort && !c.wants(number) {
+				continue
+			}
+			media := &c.session.Media[number]
+			fitting := list.Where(streams, func(s *probe.Stream) bool {
+				return c.rank(media, s) == level && !taken(fits, s.To, typeIn(media, s)) && (level == sameAddress || goesWith(s, anchor))
+			})
+			switch count := len(destinations(fitting)); {
+			case count == 1:
+				fits[number] = fit{fitting[0], level, typeIn(media, fitting[0])}
+				if level >= samePort {
+					anchor = cmp.Or(anchor, fitting[0])
+				}
+			case count > 1 && c.wants(number):
+				return nil, refusef("%d streams fit track %d of %s: choose one with --ssrc, --port or --host, or write all with -o FOLDER/",
+					len(fitting), number, textfile.Printable(c.session.Name))
+			}
+		}
+	}
+	return fits, nil
+}
+
+// typeIn returns the payload type by which a stream fits a section.
+func typeIn(media *sdp.Media, s *probe.Stream) uint8 {
+	format, _ := s.FormatIn(media)
+	return format.Type
+}
+
+func taken(fits []fit, to netip.AddrPort, payloadType uint8) bool {
+	return slices.ContainsFunc(fits, func(f fit) bool { return f.stream != nil && f.stream.To == to && f.payloadType == payloadType })
+}
+
+// goesWith reports whether a stream may be of the same session as the anchor.
+func goesWith(s, anchor *probe.Stream) bool {
+	return anchor == nil || s.To.Addr() == anchor.To.Addr() || s.To.Addr().IsMulticast() && anchor.To.Addr().IsMulticast()
+}
+
+// chooseBySDP plans the user's SDP at the addresses that the capture has.
+func (c *chooser) chooseBySDP(streams []*probe.Stream, found finding) (choice, error) {
+	// On the SDP's own ports, a lone packet is RTP too.
+	for _, s := range c.selected(found.Doubtful) {
+		onPort := func(other *probe.Stream) bool { return other.To.Port() == s.To.Port() }
+		if slices.ContainsFunc(c.session.Media, func(m sdp.Media) bool { return c.rank(&m, s) >= samePort }) && !slices.ContainsFunc(streams, onPort) {
+			streams = append(streams, s)
+		}
+	}
+	fits, err := c.locate(streams)
+	if err != nil {
+		return choice{}, err
+	}
+	var first *probe.Stream
+	for number, fit := range fits {
+		if c.wants(number) {
+			first = cmp.Or(first, fit.stream)
+		}
+	}
+	if first == nil {
+		return choice{}, refusef("no stream fits %s, which asks for %s", textfile.Printable(c.session.Name), c.asked())
+	}
+
+	session := *c.session
+	session.Media = slices.Clone(session.Media)
+	for number, fit := range fits {
+		switch media := &session.Media[number]; {
+		case fit.stream != nil:
+			*media = addressed(*media, fit.stream)
+		case !c.wants(number):
+		case found.partial && !c.selects() && media.Port != 0: // it may yet start
+			if !media.Addr.IsMulticast() {
+				media.Addr = first.To.Addr()
+			}
+		default:
+			media.Err = media.Position.Errorf("none of the packets taken from the capture is for this section")
+		}
+	}
+	planned, err := newPlan(c.settings, &session)
+	return choice{jobs: []*job{{plan: planned}}}, err
+}
+
+// asked describes the wanted sections, as in "h264 with payload type 96".
+func (c *chooser) asked() string {
+	var sections []string
+	for number, media := range c.session.Media {
+		if first := slices.IndexFunc(media.Formats, sdp.Format.Primary); first >= 0 && c.wants(number) {
+			format := media.Formats[first]
+			text := strings.TrimSpace(fmt.Sprintf("%.24s with payload type %d", textfile.Printable(format.Name), format.Type))
+			sections = append(sections, strings.TrimPrefix(text, "with "))
+		}
+	}
+	return strings.Join(sections, " and ")
+}

@@ -1,0 +1,202 @@
+package probe
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+
+	"github.com/rxd/rxd/internal/codec"
+	"github.com/rxd/rxd/internal/settings/sdp"
+)
+
+// maxWeighed is how many descriptions that share a port or a pair of hosts are
+// weighed for one stream, on each side of its first packet.
+const maxWeighed = 32
+
+// A section is a media section that lists one of a stream's payload types.
+type section struct {
+	of     *description
+	number int
+	media  *sdp.Media
+	format sdp.Format
+}
+
+// identify fills in a stream's format.
+func (s *signals) identify(stream *Stream) {
+	if found := s.sectionOf(stream); found != nil && stream.Describe(found.media) {
+		stream.Session = &sdp.Session{Name: found.of.Name, Media: []sdp.Media{s.widen(*found.media, *stream)}}
+		stream.Section = found.number
+		return
+	}
+	var formats []sdp.Format
+	for _, payloadType := range stream.Types {
+		format := complete(sdp.Format{Type: payloadType, Name: stream.Recognized[payloadType]})
+		if format.Name != "" && (format.Primary() || payloadType == stream.Types[0]) {
+			formats = append(formats, format)
+		}
+	}
+	switch format, ok := mostUseful(formats); {
+	case !ok:
+	case format.Type < firstDynamicType:
+		stream.setFormat(format, FromStaticType)
+	default:
+		stream.setFormat(format, FromPayload)
+	}
+}
+
+// widen adds to a section the stream's other types as other descriptions give
+// them, since a re-INVITE may change the codec.
+func (s *signals) widen(media sdp.Media, stream Stream) sdp.Media {
+	for _, payloadType := range stream.Types {
+		stream.Types = []uint8{payloadType}
+		if _, listed := stream.FormatIn(&media); listed {
+			continue
+		}
+		if other := s.sectionOf(&stream); other != nil && other.media.Kind == media.Kind {
+			media.Formats = append(slices.Clip(media.Formats), other.format)
+		}
+	}
+	return media
+}
+
+// mostUseful returns the first format that can be written, or else the first of
+// media. Comfort noise or DTMF may outnumber the speech that it accompanies.
+func mostUseful(formats []sdp.Format) (sdp.Format, bool) {
+	if len(formats) == 0 {
+		return sdp.Format{}, false
+	}
+	i := slices.IndexFunc(formats, supported)
+	if i < 0 {
+		i = max(0, slices.IndexFunc(formats, sdp.Format.Primary))
+	}
+	return formats[i], true
+}
+
+// Describe takes the stream's format from a media section, if that names it.
+func (s *Stream) Describe(media *sdp.Media) bool {
+	format, ok := s.FormatIn(media)
+	if ok = ok && format.Name != ""; ok {
+		s.setFormat(format, FromSDP)
+	}
+	return ok
+}
+
+func (s *Stream) setFormat(format sdp.Format, evidence Evidence) {
+	s.Format, s.Evidence = format, evidence
+	i := slices.Index(s.Types, format.Type)
+	s.Types[0], s.Types[i] = s.Types[i], s.Types[0]
+}
+
+// FormatIn returns what a media section says of the stream's most frequent
+// payload type, preferring one that can be written.
+func (s *Stream) FormatIn(media *sdp.Media) (sdp.Format, bool) {
+	var formats []sdp.Format
+	for _, payloadType := range s.Types {
+		i := slices.IndexFunc(media.Formats, func(f sdp.Format) bool { return f.Type == payloadType })
+		if i >= 0 && media.Err == nil {
+			formats = append(formats, complete(media.Formats[i]))
+		}
+	}
+	return mostUseful(formats)
+}
+
+// complete supplies what an rtpmap line may leave unsaid, and the usual name.
+func complete(format sdp.Format) sdp.Format {
+	if format.Name == "" {
+		format.Name, format.ClockRate = codec.Assignment(format.Type)
+	} else if known, ok := codec.Lookup(format.Name); ok {
+		format.Name, format.ClockRate = known.Name, cmp.Or(format.ClockRate, known.ClockRate)
+	}
+	return format
+}
+
+// sectionOf finds the section that describes a stream, or returns nil.
+//
+// In SIP, each side's SDP gives the payload types that it takes, but the keys
+// and parameter sets that it sends with (RFC 3264 §5.1, RFC 4568 §6.1). So the
+// sender's is the better one where the two agree.
+func (s *signals) sectionOf(stream *Stream) *section {
+	receivers := best(stream, s.byPort[stream.To.Port()], func(c section) int { return c.names(stream.To) })
+	senders := best(stream, s.byPort[stream.From.Port()], func(c section) int { return c.sends(stream) })
+	switch {
+	case receivers == nil:
+		between := s.byHosts[[2]netip.Addr{stream.From.Addr(), stream.To.Addr()}]
+		return cmp.Or(senders, best(stream, between, func(section) int { return 1 }))
+	case senders == nil || receivers.of.rtsp || senders.of == receivers.of:
+		return receivers
+	case senders.format.Name == receivers.format.Name:
+		return senders
+	}
+	keyed := *receivers.media
+	keyed.Crypto = senders.media.Crypto
+	receivers.media = &keyed
+	return receivers
+}
+
+// names says how surely a section gives an address for its media: 0 for not at
+// all. Behind a NAT, its c= line differs from the address in the capture.
+func (c section) names(addr netip.AddrPort) int {
+	switch host := addr.Addr(); {
+	case c.of.rtsp && slices.Contains(c.of.setups, addr.Port()) && (c.of.to.Addr() == host || host.IsMulticast()):
+		return 3
+	case c.media.Port != addr.Port() || addr.Port() == 0:
+		return 0
+	case c.media.Addr == host:
+		return 3
+	case c.of.from.Addr() == host:
+		return 2
+	case c.of.to.Addr() == host && !c.of.rtsp:
+		return 0 // the other party's, on the same port
+	}
+	return 1
+}
+
+// sends is like names for the sender, which in SIP nearly always sends from the
+// port that it receives on (RFC 4961).
+func (c section) sends(stream *Stream) int {
+	if sureness := c.names(stream.From); sureness > 1 && !c.of.rtsp {
+		return sureness
+	}
+	return 0
+}
+
+// best returns the section with the highest positive score. Among equals it
+// prefers one that agrees with the payloads, and then the last one before the
+// stream began, or else the first after.
+func best(stream *Stream, descriptions []*description, score func(section) int) *section {
+	var winner *section
+	highest := 0
+	for _, d := range nearestFirst(descriptions, stream.firstPacket) {
+		for i := range d.Media {
+			format, ok := stream.FormatIn(&d.Media[i])
+			if !ok {
+				continue
+			}
+			c := section{of: d, number: i, media: &d.Media[i], format: format}
+			if points := 3 * score(c); points > 0 && points+stream.Agreement(format) > highest {
+				winner, highest = &c, points+stream.Agreement(format)
+			}
+		}
+	}
+	return winner
+}
+
+// Agreement compares a format with what the payloads show: 1 if they confirm
+// it, -1 if they show another or fail to show one that they should, else 0.
+func (s *Stream) Agreement(format sdp.Format) int {
+	known, _ := codec.Lookup(format.Name)
+	switch shown := s.Recognized[format.Type]; {
+	case shown != "" && shown == known.Name:
+		return 1
+	case shown != "" || known.Recognize != nil:
+		return -1
+	}
+	return 0
+}
+
+func nearestFirst(descriptions []*description, packet int64) []*description {
+	split, _ := slices.BinarySearchFunc(descriptions, packet, func(d *description, packet int64) int { return cmp.Compare(d.packet, packet) })
+	near := slices.Clone(descriptions[max(0, split-maxWeighed):min(len(descriptions), split+maxWeighed)])
+	slices.Reverse(near[:min(split, maxWeighed)])
+	return near
+}

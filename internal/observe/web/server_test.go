@@ -1,0 +1,94 @@
+package web
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/internal/observe/stats"
+)
+
+// pipes is a listener in memory, so that timeouts can pass on virtual time.
+type pipes chan net.Conn
+
+func (p pipes) Accept() (net.Conn, error) {
+	if conn, open := <-p; open {
+		return conn, nil
+	}
+	return nil, net.ErrClosed
+}
+
+func (p pipes) Close() error { close(p); return nil }
+func (pipes) Addr() net.Addr { return &net.TCPAddr{} }
+
+// ask connects, and sends the text.
+func (p pipes) ask(text string) net.Conn {
+	client, server := net.Pipe()
+	p <- server
+	go fmt.Fprint(client, text)
+	return client
+}
+
+func withServer(t *testing.T, test func(*testing.T, pipes)) {
+	synctest.Test(t, func(t *testing.T) {
+		listener := make(pipes)
+		defer serve(listener, func() stats.Report { return stats.Report{} }, zap.NewNop()).Close()
+		test(t, listener)
+	})
+}
+
+const healthRequest = "GET /healthz HTTP/1.1\r\nHost: rxd\r\n"
+
+func wantStatus(t *testing.T, conn net.Conn, want int) {
+	t.Helper()
+	defer conn.Close()
+	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if response.Body.Close(); response.StatusCode != want {
+		t.Errorf("status %d, want %d", response.StatusCode, want)
+	}
+}
+
+func TestConnectionsPastTheLimitWaitForSilentOnesToTimeOut(t *testing.T) {
+	withServer(t, func(t *testing.T, listener pipes) {
+		for range maxConnections {
+			listener.ask("")
+		}
+		began := time.Now()
+		wantStatus(t, listener.ask(healthRequest+"\r\n"), http.StatusOK)
+		if waited := time.Since(began); waited != readTimeout {
+			t.Errorf("it waited %v", waited)
+		}
+	})
+}
+
+func TestLargeHeaderIsRefused(t *testing.T) {
+	withServer(t, func(t *testing.T, listener pipes) {
+		for size, want := range map[int]int{maxHeaderBytes - 100: http.StatusOK, 2 * maxHeaderBytes: http.StatusRequestHeaderFieldsTooLarge} {
+			wantStatus(t, listener.ask(healthRequest+"X: "+strings.Repeat("x", size)+"\r\n\r\n"), want)
+		}
+		time.Sleep(time.Second) // the server lingers over a refusal
+	})
+}
+
+func TestUnreadAnswerIsGivenUp(t *testing.T) {
+	withServer(t, func(t *testing.T, listener pipes) {
+		prompt, late := listener.ask(healthRequest+"\r\n"), listener.ask(healthRequest+"\r\n")
+		time.Sleep(writeTimeout - time.Second)
+		wantStatus(t, prompt, http.StatusOK)
+		time.Sleep(2 * time.Second)
+		if answer, err := io.ReadAll(late); err != nil || len(answer) > 0 {
+			t.Errorf("read %q, %v", answer, err)
+		}
+	})
+}

@@ -1,0 +1,154 @@
+// Package secure is SRTP and SRTCP (RFC 3711, RFC 7714) for one track.
+package secure
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/pion/rtp"
+	"github.com/pion/srtp/v3"
+
+	"github.com/rxd/rxd/internal/settings/plan"
+)
+
+const (
+	// replayWindow is how many packets back a straggler or a resend may be.
+	replayWindow = 4096
+	// maxSources is how many sources are remembered, and how many searched for.
+	maxSources = 1024
+	// maxRollover bounds the search for a running source's rollover count: at
+	// 400 packets a second, four months.
+	maxRollover = 1 << 16
+)
+
+// The reasons to refuse a packet.
+var (
+	ErrUnauthentic = errors.New("the packet fails authentication")
+	ErrReplayed    = errors.New("the packet is a replay")
+)
+
+var profiles = map[string]srtp.ProtectionProfile{
+	"AES_CM_128_HMAC_SHA1_80": srtp.ProtectionProfileAes128CmHmacSha1_80,
+	"AES_CM_128_HMAC_SHA1_32": srtp.ProtectionProfileAes128CmHmacSha1_32,
+	"AES_256_CM_HMAC_SHA1_80": srtp.ProtectionProfileAes256CmHmacSha1_80,
+	"AES_256_CM_HMAC_SHA1_32": srtp.ProtectionProfileAes256CmHmacSha1_32,
+	"AEAD_AES_128_GCM":        srtp.ProtectionProfileAeadAes128Gcm,
+	"AEAD_AES_256_GCM":        srtp.ProtectionProfileAeadAes256Gcm,
+}
+
+// A Session opens the sender's packets and seals ours, under one master key.
+// What its methods return is valid until the next call.
+type Session struct {
+	key     plan.Key
+	in, out *srtp.Context
+	sources map[uint32]struct{}
+	header  rtp.Header
+	plain   []byte
+	search  rolloverSearch
+}
+
+// A rolloverSearch looks for the rollover counts of sources that were running
+// before we joined, which no packet states. It has a context of its own, so
+// that forgeries leave no trace.
+type rolloverSearch struct {
+	context *srtp.Context
+	tried   map[uint32]uint32 // the last count, by source
+}
+
+// New returns a session for the key.
+func New(key plan.Key) (*Session, error) {
+	s := &Session{key: key, sources: map[uint32]struct{}{}}
+	var err error
+	if s.in, err = s.newContext(); err == nil {
+		s.out, err = s.newContext()
+	}
+	return s, err
+}
+
+func (s *Session) newContext() (*srtp.Context, error) {
+	profile, ok := profiles[s.key.Suite]
+	if !ok {
+		return nil, fmt.Errorf("the SRTP suite %q is not supported", s.key.Suite)
+	}
+	return srtp.CreateContext(s.key.Key, s.key.Salt, profile, srtp.MasterKeyIndicator(s.key.MKI),
+		srtp.SRTPReplayProtection(replayWindow), srtp.SRTCPReplayProtection(replayWindow))
+}
+
+// OpenRTP checks and decrypts a datagram of at least an RTP header.
+func (s *Session) OpenRTP(sealed []byte) ([]byte, error) {
+	ssrc := binary.BigEndian.Uint32(sealed[8:])
+	plain, err := s.in.DecryptRTP(s.plain[:0], sealed, &s.header)
+	if err != nil {
+		if _, running := s.in.ROC(ssrc); running {
+			return nil, reason(err)
+		}
+		count, found := s.findRollover(ssrc, sealed)
+		if !found {
+			return nil, ErrUnauthentic
+		}
+		s.in.SetROC(ssrc, count)
+		if plain, err = s.in.DecryptRTP(s.plain[:0], sealed, &s.header); err != nil {
+			return nil, reason(err)
+		}
+	}
+	return s.opened(ssrc, plain)
+}
+
+// OpenRTCP checks and decrypts a datagram.
+func (s *Session) OpenRTCP(sealed []byte) ([]byte, error) {
+	plain, err := s.in.DecryptRTCP(s.plain[:0], sealed, nil)
+	if err != nil {
+		return nil, reason(err)
+	}
+	return s.opened(binary.BigEndian.Uint32(sealed[4:]), plain)
+}
+
+// SealRTCP encrypts one of our own packets.
+func (s *Session) SealRTCP(plain []byte) ([]byte, error) { return s.out.EncryptRTCP(nil, plain, nil) }
+
+func (s *Session) opened(ssrc uint32, plain []byte) ([]byte, error) {
+	s.plain = plain
+	if s.sources[ssrc] = struct{}{}; len(s.sources) <= maxSources {
+		return plain, nil
+	}
+	// pion never forgets a source, so start afresh.
+	fresh, err := s.newContext()
+	if err != nil {
+		return nil, err
+	}
+	s.in = fresh
+	clear(s.sources)
+	return plain, nil
+}
+
+// findRollover tries two counts a packet: the source's next, and always 1,
+// since a stream's first packets may be reordered across a wrap.
+func (s *Session) findRollover(ssrc uint32, sealed []byte) (count uint32, found bool) {
+	search := &s.search
+	if search.context == nil || len(search.tried) >= maxSources {
+		context, err := s.newContext()
+		if err != nil {
+			return 0, false
+		}
+		*search = rolloverSearch{context, map[uint32]uint32{}}
+	}
+	next := max(search.tried[ssrc]%maxRollover+1, 2)
+	search.tried[ssrc] = next
+	for _, count := range [...]uint32{1, next} {
+		search.context.SetROC(ssrc, count)
+		if _, err := search.context.DecryptRTP(s.plain[:0], sealed, &s.header); err == nil {
+			*search = rolloverSearch{}
+			return count, true
+		}
+	}
+	return 0, false
+}
+
+func reason(err error) error {
+	if strings.HasSuffix(err.Error(), "duplicated packet") { // pion does not export this error
+		return ErrReplayed
+	}
+	return ErrUnauthentic
+}

@@ -1,0 +1,175 @@
+package plan
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"net"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/rxd/rxd/internal/list"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/settings/textfile"
+)
+
+const lookupTimeout = 5 * time.Second
+
+// joinBundles gives the sections of a BUNDLE group the address of its first.
+func (p *planner) joinBundles(all []*candidate) {
+	for _, c := range all {
+		first := slices.IndexFunc(all, func(other *candidate) bool {
+			return other.media.Bundle == c.media.Bundle && other.media.Port != 0
+		})
+		if c.media.Bundle != 0 && first >= 0 && (p.mode == Receive || c.media.Port == 0) {
+			c.media.Addr, c.media.Port = all[first].media.Addr, all[first].media.Port
+		}
+	}
+}
+
+func (p *planner) lacksPort(c *candidate) bool {
+	return p.mode == Receive && p.settings.Listen == "" && c.media.Port == 0
+}
+
+// requirePort refuses an SDP that has no port at all. Among sections that have
+// one, port 0 marks a declined stream (RFC 3264 §6), which is only skipped.
+func (p *planner) requirePort(all []*candidate) error {
+	sound := list.Where(all, func(c *candidate) bool { return c.media.Err == nil })
+	if len(sound) > 0 && len(list.Where(sound, p.lacksPort)) == len(sound) {
+		return citeSDP(p.settings.Origin, p.portError(sound[0]))
+	}
+	return nil
+}
+
+func (p *planner) portError(c *candidate) error {
+	return c.media.Position.Errorf("the port is 0, so the SDP does not say where packets come: give %s with HOST:PORT, or put the port in the m= line",
+		p.name("listen"))
+}
+
+// assignAddresses gives each track that is taken its RTP and RTCP addresses.
+func (p *planner) assignAddresses(all, taken []*candidate) error {
+	for _, c := range taken {
+		addr := c.media.Addr
+		if !addr.IsValid() || p.mode == Receive && !addr.IsMulticast() && !isLocal(addr) {
+			addr = netip.IPv6Unspecified()
+		}
+		c.Addr = netip.AddrPortFrom(addr, c.media.Port)
+	}
+	if p.mode == Receive && p.settings.Listen != "" {
+		if err := p.overrideAddresses(all, taken); err != nil {
+			return err
+		}
+	}
+	for _, c := range taken {
+		p.filterSources(c)
+	}
+	if p.mode == Receive {
+		if err := p.checkSharedPorts(taken); err != nil {
+			return err
+		}
+	}
+	return p.assignRTCP(taken)
+}
+
+// overrideAddresses lays the sections out on even ports from listen's on. They
+// count from the first that is taken, so that listen's own port is in use.
+func (p *planner) overrideAddresses(all, taken []*candidate) error {
+	listen, err := resolve(p.settings.Listen)
+	if err != nil {
+		return p.errorf("listen", "%w", err)
+	}
+	var distinct []*candidate
+	for _, c := range all[taken[0].Number:] {
+		slot := slices.IndexFunc(distinct, c.sharesTransport)
+		if slot < 0 {
+			slot, distinct = len(distinct), append(distinct, c)
+		}
+		if !slices.Contains(taken, c) {
+			continue
+		}
+		port := int(listen.Port())
+		if slot > 0 {
+			port += port%2 + 2*slot
+		}
+		if port > math.MaxUint16 {
+			return p.errorf("listen", "track %d would need port %d: start at a lower one", c.Number, port)
+		}
+		if c.media.Addr.IsMulticast() && listen.Addr().IsUnspecified() {
+			p.warnf("listen", "it replaces the SDP's multicast group, which is not joined: write %s to join it",
+				netip.AddrPortFrom(c.media.Addr, listen.Port()))
+		}
+		c.Addr = netip.AddrPortFrom(listen.Addr(), uint16(port))
+	}
+	return nil
+}
+
+func (c *candidate) sharesTransport(other *candidate) bool {
+	a, b := &c.media, &other.media
+	return a.Bundle != 0 && a.Bundle == b.Bundle || a.Port != 0 && a.Port == b.Port && a.Addr == b.Addr
+}
+
+// filterSources keeps the sources of the SDP's filter that the track's group can be joined with.
+func (p *planner) filterSources(c *candidate) {
+	addr := c.Addr.Addr()
+	applicable := func(sources []netip.Addr) []netip.Addr {
+		return list.Where(sources, func(source netip.Addr) bool { return addr.IsMulticast() && source.Is4() == addr.Is4() })
+	}
+	c.Senders, c.Blocked = applicable(c.media.Senders), applicable(c.media.Blocked)
+	if len(c.Senders)+len(c.Blocked) == 0 && len(c.media.Senders)+len(c.media.Blocked) > 0 {
+		p.warn(c.media.Position.Errorf("the source filter has no effect on %s: use %s to limit senders", addr, p.name("allow_from")))
+	}
+}
+
+// checkSharedPorts refuses tracks whose packets could not be told apart.
+func (p *planner) checkSharedPorts(taken []*candidate) error {
+	for i, c := range taken {
+		for _, other := range taken[:i] {
+			shared := slices.IndexFunc(c.Payloads, func(payload Payload) bool { return other.hasType(payload.Type) })
+			if c.Addr == other.Addr && shared >= 0 {
+				return citeSDP(p.settings.Origin, c.media.Position.Errorf(
+					"tracks %d and %d have the same port and payload type %d: give each its own, or choose one with %s",
+					other.Number, c.Number, c.Payloads[shared].Type, p.name("track")))
+			}
+		}
+	}
+	return nil
+}
+
+// resolve reads HOST:PORT. Of a name's addresses it takes the lowest, so IPv4
+// comes first and a reload does not see a change in their order.
+func resolve(address string) (netip.AddrPort, error) {
+	host, port, err := config.SplitAddress(address)
+	if err != nil {
+		return netip.AddrPort{}, err
+	}
+	if addr, err := netip.ParseAddr(cmp.Or(host, "::")); err == nil {
+		return netip.AddrPortFrom(addr.Unmap(), port), nil
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), lookupTimeout)
+	defer cancel()
+	addrs, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
+	if err != nil {
+		return netip.AddrPort{}, fmt.Errorf("cannot find the host %s (%w): correct it, or use a numeric address", textfile.Quote(host), err)
+	}
+	for i, addr := range addrs {
+		addrs[i] = addr.Unmap()
+	}
+	return netip.AddrPortFrom(slices.MinFunc(addrs, netip.Addr.Compare), port), nil
+}
+
+// isLocal reports whether a socket can be bound to a unicast address.
+func isLocal(addr netip.Addr) bool {
+	switch {
+	case addr.IsLoopback():
+		return true
+	case addr.IsUnspecified(), addr.Is6() && addr.IsLinkLocalUnicast() && addr.Zone() == "":
+		return false
+	}
+	local, _ := net.InterfaceAddrs() // without the list, all addresses are the safe choice
+	return slices.ContainsFunc(local, func(a net.Addr) bool {
+		network, ok := a.(*net.IPNet)
+		return ok && network.IP.Equal(addr.AsSlice())
+	})
+}
