@@ -19,6 +19,9 @@ type Frame struct {
 	Duration int64
 	// Arrival is when the first packet of the unit was received.
 	Arrival time.Time
+	// Wallclock is when the unit was captured, as far as the receiver can tell.
+	// Reassemblers leave it zero.
+	Wallclock time.Time
 
 	// Keyframe says that a decoder can start here. A video keyframe begins
 	// with its decoder configuration. Audio units are all keyframes.
@@ -28,6 +31,9 @@ type Frame struct {
 	Open bool
 	// Disposable says that no other unit refers to this one.
 	Disposable bool
+	// Filler marks silence that stands in for audio which was never sent. Its
+	// Arrival is when that audio would have come. No counter of frames includes it.
+	Filler bool
 
 	// Damaged says that part of this unit was, or may have been, lost.
 	Damaged bool
