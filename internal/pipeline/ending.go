@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	// startPatience is the least silence that ends a stream before its first
+	// minStartTimeout is the least silence that ends a stream before its first
 	// packet, so that a sender started just after it is in time.
-	startPatience = 5 * time.Second
+	minStartTimeout = 5 * time.Second
 	// trackLag is how long the other tracks get to reach the duration.
 	trackLag = time.Second
 )
@@ -60,19 +60,19 @@ func (s *Stream) endDeadline() (due time.Time) {
 	if e.ended || s.env.IdleExit == 0 && s.env.Duration == 0 {
 		return due
 	}
-	var heard time.Time
+	var lastPacket time.Time
 	for _, t := range s.tracks {
-		heard = clock.Latest(heard, t.selector.Heard())
+		lastPacket = clock.Latest(lastPacket, t.selector.LastPacket())
 	}
 	switch {
-	case s.env.IdleExit > 0 && heard.IsZero():
-		due = e.started.Add(max(s.env.IdleExit, startPatience))
+	case s.env.IdleExit > 0 && lastPacket.IsZero():
+		due = e.started.Add(max(s.env.IdleExit, minStartTimeout))
 	case s.env.IdleExit > 0:
-		due = heard.Add(s.env.IdleExit)
+		due = lastPacket.Add(s.env.IdleExit)
 	}
 	if s.env.Duration > 0 && !e.firstArrival.IsZero() {
 		// A sender that stops early would never deliver the frame that ends it.
-		due = clock.Earliest(due, clock.Latest(e.firstArrival.Add(s.env.Duration), heard.Add(trackLag)))
+		due = clock.Earliest(due, clock.Latest(e.firstArrival.Add(s.env.Duration), lastPacket.Add(trackLag)))
 	}
 	return due
 }

@@ -1,6 +1,9 @@
 package pipeline
 
-import "github.com/rxd/rxd/internal/settings/plan"
+import (
+	"github.com/rxd/rxd/internal/pipeline/payload"
+	"github.com/rxd/rxd/internal/settings/plan"
+)
 
 // An endpoint is one of [plan.Stream.Endpoints], with its tracks.
 type endpoint struct {
@@ -32,7 +35,7 @@ func (e *endpoint) route(payloadType uint8, ssrc uint32) *track {
 	best, bestScore := e.tracks[0], 0
 	for _, t := range e.tracks {
 		score := 0
-		if t.types[payloadType] != nil {
+		if t.payloads.Type(payloadType).Role != payload.Unknown {
 			score += 4
 		}
 		if active, ok := t.selector.Active(); !ok {

@@ -60,24 +60,24 @@ func (t *track) addLosses(counters *stats.Counters, outputs map[Output]sink.Stat
 func (t *track) stats(now time.Time) stats.Track {
 	track := stats.Track{
 		Stream: t.stream.plan.Name, Track: t.plan.Number, Kind: string(t.plan.Kind),
-		State: t.state(), Listen: t.plan.Addr.String(), CNAME: t.control.cname,
+		State: t.monitor.State(), Listen: t.plan.Addr.String(), CNAME: t.rtcp.SourceCNAME(),
 		Counters:    t.counters,
-		JitterMS:    clock.Milliseconds(t.control.session.Reception.Jitter()),
-		LatencyMS:   clock.Milliseconds(t.wait.Wait()),
-		RoundTripMS: clock.Milliseconds(t.repair.nacks.RoundTrip.Estimate()),
+		JitterMS:    clock.Milliseconds(t.rtcp.Reception().Jitter()),
+		LatencyMS:   clock.Milliseconds(t.latency.Wait()),
+		RoundTripMS: clock.Milliseconds(t.feedback.RoundTrip().Estimate()),
 	}
 	track.PacketsKernelDropped = t.kernelDrops()
 	if len(t.plan.Payloads) > 0 {
 		track.Codec = t.plan.Payloads[0].Name
 	}
 	if ssrc, following := t.selector.Active(); following {
-		age := clock.Milliseconds(now.Sub(t.selector.Heard()))
+		age := clock.Milliseconds(now.Sub(t.selector.LastPacket()))
 		track.SSRC, track.Sender, track.LastPacketAgeMS = ssrc, t.selector.From().String(), &age
 	}
-	if current := t.media.current; current != nil {
-		format := current.reassembler.Format()
-		track.Codec, track.Kind, track.Width, track.Height = current.format.Name, string(format.Kind), format.Width, format.Height
-		if vrc, ok := current.reassembler.(*h263plus.Reassembler); ok {
+	if current := t.payloads.Current(); current != nil {
+		format := current.Reassembler.Format()
+		track.Codec, track.Kind, track.Width, track.Height = current.Format.Name, string(format.Kind), format.Width, format.Height
+		if vrc, ok := current.Reassembler.(*h263plus.Reassembler); ok {
 			for _, thread := range vrc.Threads() {
 				track.Threads = append(track.Threads, stats.Thread(thread))
 			}
@@ -86,15 +86,10 @@ func (t *track) stats(now time.Time) stats.Track {
 	return track
 }
 
-func (t *track) state() string {
-	switch d := &t.diagnosis; {
-	case d.lastMedia.IsZero():
-		return stats.Listening
-	case d.silent || t.selector.Left():
-		return stats.Silent
-	case d.waiting:
-		return stats.AwaitingKeyframe
-	default:
-		return stats.Receiving
+// kernelDrops puts the drops of a shared socket down to its first track.
+func (t *track) kernelDrops() int64 {
+	if s := t.stream; s.env.Dropped != nil && s.endpoints[t.rtpEndpoint].tracks[0] == t {
+		return s.env.Dropped(t.rtpEndpoint)
 	}
+	return 0
 }

@@ -1,9 +1,9 @@
-// Package pipeline joins the stages of one stream:
+// Package pipeline connects the stages of one stream:
 //
-//	datagram -> source -> jitter -> reassembly -> timeline -> pace -> gate -> output
-//	              `-> reception statistics -> RTCP
+//	datagram -> srtp -> detect -> source -> jitter -> payload -> timeline -> pace -> gate -> output
+//	                                          `-> latency, feedback, RTCP
 //
-// A packet's way runs through stream.go, intake.go, media.go and delivery.go.
+// flow.go has a packet's whole way, and diagnosis watches all of it.
 // A [Stream] has no goroutine, lock, socket or clock; [Open] adds real outputs.
 package pipeline
 
@@ -16,7 +16,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/rxd/rxd/internal/clock"
-	"github.com/rxd/rxd/internal/pipeline/source"
 	"github.com/rxd/rxd/internal/pipeline/timeline"
 	"github.com/rxd/rxd/internal/rtcp/report"
 	"github.com/rxd/rxd/internal/settings/plan"
@@ -84,39 +83,10 @@ func New(p *plan.Stream, outputs []Output, env Env) (*Stream, error) {
 	}
 	for i, output := range outputs {
 		for slot, index := range p.Outputs[i].Tracks {
-			s.tracks[index].connect(output, slot)
+			s.tracks[index].connectOutput(output, slot)
 		}
 	}
 	return s, nil
-}
-
-// Receive takes a datagram that came to the plan's endpoint with the given
-// index. It does not keep data.
-func (s *Stream) Receive(endpoint int, from netip.AddrPort, data []byte, at time.Time) {
-	if s.env.Offline {
-		at = s.catchUp(at)
-	}
-	e := &s.endpoints[endpoint]
-	first := e.tracks[0]
-	switch protocol := source.Classify(data); {
-	case !s.allows(from.Addr()):
-		first.counters.PacketsDenied++
-		first.puzzle(denied, from, at)
-	case protocol == source.RTCP:
-		for _, t := range e.tracks {
-			t.receiveRTCP(data, from, at)
-		}
-	case protocol == source.STUN:
-		first.puzzle(stun, from, at)
-	case e.onlyRTCP:
-		first.counters.RTCPMalformed++
-		first.puzzle(notRTCP, from, at)
-	case protocol == source.RTP:
-		e.route(source.Address(data)).receiveRTP(data, from, at)
-	default:
-		first.counters.PacketsMalformed++
-		first.puzzle(notRTP, from, at)
-	}
 }
 
 func (s *Stream) allows(addr netip.Addr) bool {
@@ -164,10 +134,10 @@ func (s *Stream) deadline() time.Time {
 // Urgent reports whether packets must be read as they come, and not in batches.
 func (s *Stream) Urgent() bool {
 	return s.plan.Pace > 0 || slices.ContainsFunc(s.outputs, Output.Live) ||
-		slices.ContainsFunc(s.tracks, func(t *track) bool { return t.repair.enabled })
+		slices.ContainsFunc(s.tracks, func(t *track) bool { return t.feedback.SendsNACKs() })
 }
 
-// Finish hands all that is held to the outputs, and takes leave of the senders.
+// Finish hands all that is held to the outputs, and sends BYE.
 func (s *Stream) Finish() {
 	s.finished = true
 	for _, t := range s.tracks {

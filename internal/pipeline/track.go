@@ -5,121 +5,106 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/internal/observe/logging"
 	"github.com/rxd/rxd/internal/observe/stats"
+	"github.com/rxd/rxd/internal/pipeline/detect"
+	"github.com/rxd/rxd/internal/pipeline/diagnosis"
+	"github.com/rxd/rxd/internal/pipeline/gate"
+	"github.com/rxd/rxd/internal/pipeline/latency"
 	"github.com/rxd/rxd/internal/pipeline/pace"
-	"github.com/rxd/rxd/internal/pipeline/secure"
+	"github.com/rxd/rxd/internal/pipeline/payload"
 	"github.com/rxd/rxd/internal/pipeline/source"
+	"github.com/rxd/rxd/internal/pipeline/srtp"
 	"github.com/rxd/rxd/internal/pipeline/timeline"
-	"github.com/rxd/rxd/internal/pipeline/wait"
-	"github.com/rxd/rxd/internal/rtcp/report"
+	"github.com/rxd/rxd/internal/rtcp"
+	"github.com/rxd/rxd/internal/rtcp/feedback"
+	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/settings/plan"
 	"github.com/rxd/rxd/jitter"
+	"github.com/rxd/rxd/reassembly"
 )
 
-// A track is the stages of one media section, in the order of a packet's way.
+// A track connects the stages of one media section.
 type track struct {
-	stream *Stream
-	plan   *plan.Track
-	log    *logging.Limiter
-	now    time.Time // never runs backwards
+	stream   *Stream
+	plan     *plan.Track
+	log      *logging.Limiter
+	counters stats.Counters
+	now      time.Time // never runs backwards
+	ssrc     uint32    // of the packets behind the selector
+	complete bool      // has reached Env.Duration
 
 	rtpEndpoint, rtcpEndpoint int
 
-	srtp     *secure.Session // nil for plain RTP
+	// In the order of a packet's way.
+	srtp     *srtp.Session // nil for plain RTP
 	parser   source.Parser
-	types    [128]*payloadType // nil where unknown
-	learner  learner
+	detector *detect.Detector
 	selector *source.Selector
 	jitter   *jitter.Buffer
-	wait     *wait.Estimator
-	media    media
+	payloads *payload.Depacketizer
 	timeline *timeline.Track
 	pacer    *pace.Pacer // nil unless paced
-	outlets  []outlet
-	complete bool // has reached Env.Duration
+	outlets  outlets
 
-	control control
-	repair  repair
-
-	counters  stats.Counters
-	diagnosis diagnosis
-	drops     drops
+	// Beside it.
+	latency  *latency.Estimator
+	feedback *feedback.Requester
+	rtcp     *rtcp.Participant
+	monitor  *diagnosis.Monitor
 }
 
-func newTrack(s *Stream, p *plan.Track) (*track, error) {
-	t := &track{
-		stream: s,
-		plan:   p,
-		log:    logging.NewLimiter(s.env.Logger.With(zap.String("stream", s.plan.Name), zap.Int("track", p.Number))),
-		wait:   wait.New(s.plan.Wait.Min, s.plan.Wait.Max),
+func newTrack(s *Stream, p *plan.Track) (t *track, err error) {
+	t = &track{
+		stream:  s,
+		plan:    p,
+		log:     logging.NewLimiter(s.env.Logger.With(zap.String("stream", s.plan.Name), zap.Int("track", p.Number))),
+		latency: latency.New(s.plan.Wait.Min, s.plan.Wait.Max),
 	}
+	if p.Key != nil {
+		if t.srtp, err = srtp.New(*p.Key); err != nil {
+			return nil, err
+		}
+	}
+	t.detector = detect.New(detect.Config{Named: p.Payloads, Found: t.codecDetected, Release: t.selectSource})
 	t.selector = source.NewSelector(t)
 	t.jitter = jitter.New(jitter.Config{
-		Wait: t.wait.Wait(), MaxBurst: s.env.MaxBurst, Release: t.release, Observe: t.observe, Restart: t.restart,
+		Wait: t.latency.Wait(), MaxBurst: s.env.MaxBurst, Release: t.depacketize, Observe: t.countOutcome, Restart: t.numberingRestarted,
 	})
+	t.payloads, err = payload.New(p, payload.Config{
+		Options: s.plan.Options, Emit: t.place, Switch: t.typeChanged,
+		Warn: func(message, codec string) { t.log.Warn(t.now, message, zap.String("codec", codec)) },
+	})
+	if err != nil {
+		return nil, err
+	}
 	t.timeline = s.timeline.NewTrack(t)
 	if s.plan.Pace > 0 && !s.env.Offline {
 		t.pacer = pace.New(s.plan.Pace, t.deliver)
 	}
-	t.control.enabled = p.RTCP.Send && !s.env.Offline
-	t.control.session = report.NewSession(report.Config{
-		CNAME: s.cname, Bandwidth: p.RTCP.Bandwidth, Random: s.env.Random,
-		Extended: p.RTCP.XR && t.control.enabled, ReducedSize: p.RTCP.ReducedSize,
+	t.connectRTCP()
+	t.monitor = diagnosis.New(diagnosis.Config{
+		Track: p, SSRC: s.plan.SSRC, Offline: s.env.Offline, Source: t.selector, KernelDrops: t.kernelDrops, Log: t.log,
+		Undecided: func() bool { return t.detector.Holding() || !t.selector.Deadline().IsZero() },
 	})
-	t.repair.enabled = p.RTCP.NACK && t.control.enabled
-	if p.Key != nil {
-		var err error
-		if t.srtp, err = secure.New(*p.Key); err != nil {
-			return nil, err
-		}
-	}
-	return t, t.declareTypes()
+	return t, nil
 }
 
-func (t *track) tick(now time.Time) time.Time {
-	t.now = clock.Latest(t.now, now)
-	return t.now
+func (t *track) connectRTCP() {
+	s, planned := t.stream, t.plan.RTCP
+	planned.Send = planned.Send && !s.env.Offline
+	t.feedback = feedback.NewRequester(feedback.Config{
+		NACK: planned.Send && planned.NACK, PLI: planned.Send && planned.PLI, FIR: planned.Send && planned.FIR,
+		Audio: t.plan.Kind == reassembly.Audio, Buffer: t.jitter, Latency: t.latency.Wait,
+		OpensStream: t.payloads.OpensStream, Counters: &t.counters,
+	})
+	t.rtcp = rtcp.NewParticipant(rtcp.Config{
+		Plan: planned, Mux: planned.Port == t.plan.Addr.Port(), CNAME: s.cname, Random: s.env.Random,
+		Source: t.selector, Feedback: t.feedback, Send: t.sendRTCP, SenderReport: t.timeline.Report,
+		Counters: &t.counters, Log: t.log,
+	})
 }
 
-func (t *track) advance(now time.Time) {
-	now = t.tick(now)
-	t.advanceLearner(now)
-	t.selector.Advance(now)
-	t.jitter.Advance(now)
-	t.advanceMedia(now)
-	if t.pacer != nil {
-		t.pacer.Advance(now)
-	}
-	if t.control.enabled {
-		t.advanceControl(now)
-	}
-	t.advanceDiagnosis(now)
-}
-
-func (t *track) deadline() time.Time {
-	due := clock.Earliest(t.learner.due, t.selector.Deadline())
-	due = clock.Earliest(due, t.jitter.Deadline())
-	due = clock.Earliest(due, t.mediaDeadline())
-	if t.pacer != nil {
-		due = clock.Earliest(due, t.pacer.Deadline())
-	}
-	if t.control.enabled {
-		due = clock.Earliest(due, t.controlDeadline())
-	}
-	return clock.Earliest(due, t.diagnosisDeadline())
-}
-
-func (t *track) finish() {
-	t.learn()
-	t.abandonLearning()
-	t.selector.Flush(t.now)
-	t.jitter.Flush()
-	t.flushMedia()
-	if t.pacer != nil {
-		t.pacer.Flush()
-	}
-	t.sayGoodbye()
-	t.concludeDiagnosis()
+func (t *track) connectOutput(output Output, slot int) {
+	t.outlets = append(t.outlets, outlet{output, slot, gate.Gate{Exact: t.stream.plan.OnLoss == config.Keyframe}})
 }

@@ -17,13 +17,13 @@ const (
 )
 
 const (
-	// window is half the time over which the quickest frame is remembered.
+	// window is half the time over which the least delay is remembered.
 	window = 2 * time.Second
 	// slew is the fastest that the schedule follows a drifting clock: one part
 	// in so many, which nobody sees or hears.
 	slew = 50
-	// snap is the error beyond which the schedule moves at once.
-	snap = time.Second
+	// maxSlewError is the error beyond which the schedule moves at once.
+	maxSlewError = time.Second
 	// maxSpares is how many frames' storage is kept for reuse.
 	maxSpares = 16
 )
@@ -45,10 +45,10 @@ type Pacer struct {
 	size   int
 	spares [][]byte
 
-	// base is when a frame with time 0 would have come by the quickest way.
+	// base is when a frame with time 0 would have come with the least delay.
 	base time.Time
-	// The quickest in this window and the one before, and when this one began.
-	quickest    [2]time.Time
+	// The earliest in this window and the one before, and when this one began.
+	earliest    [2]time.Time
 	windowStart time.Time
 	lastArrival time.Time
 }
@@ -79,18 +79,18 @@ func (p *Pacer) Push(frame *reassembly.Frame, filler bool) {
 	}
 }
 
-// follow moves the base toward the quickest recent frame's.
+// follow moves the base toward that of the least delayed recent frame.
 func (p *Pacer) follow(arrival, base time.Time) {
 	if age := arrival.Sub(p.windowStart); age >= 2*window {
-		p.quickest, p.windowStart = [2]time.Time{base, base}, arrival
+		p.earliest, p.windowStart = [2]time.Time{base, base}, arrival
 	} else if age >= window {
-		p.quickest, p.windowStart = [2]time.Time{base, p.quickest[0]}, arrival
+		p.earliest, p.windowStart = [2]time.Time{base, p.earliest[0]}, arrival
 	}
-	p.quickest[0] = clock.Earliest(p.quickest[0], base)
-	target := clock.Earliest(p.quickest[0], p.quickest[1])
+	p.earliest[0] = clock.Earliest(p.earliest[0], base)
+	target := clock.Earliest(p.earliest[0], p.earliest[1])
 
 	reach := max(arrival.Sub(p.lastArrival), 0) / slew
-	if off := target.Sub(p.base); off.Abs() > snap {
+	if off := target.Sub(p.base); off.Abs() > maxSlewError {
 		p.base = target
 	} else {
 		p.base = p.base.Add(min(max(off, -reach), reach))

@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// Silence is how long a source must be quiet to lose its place.
-	Silence = 500 * time.Millisecond
+	// Timeout is how long a source must be quiet to lose its place.
+	Timeout = 500 * time.Millisecond
 	// byeGrace is how long after a BYE packets may still trail it.
 	byeGrace = 100 * time.Millisecond
 	// overlap is how long a source's last packets may trail its successor's first.
@@ -18,10 +18,10 @@ const (
 	// probationTime is how long a lone packet waits for a second one, once
 	// there has been a source.
 	probationTime = 10 * time.Second
-	// probationReach is how far apart the numbers of a source's first two
+	// probationWindow is how far apart the numbers of a source's first two
 	// packets may be. RFC 3550 A.1 wants them consecutive, which reordering
 	// would defeat.
-	probationReach = 1000
+	probationWindow = 1000
 	// keptProbations is the largest map that is cleared and not replaced.
 	// Clearing one costs its largest size ever.
 	keptProbations = 64
@@ -42,26 +42,26 @@ type Listener interface {
 type Selector struct {
 	listener Listener
 
-	following bool
-	ssrc      uint32
-	from      netip.AddrPort
-	heard     time.Time // the active source's last packet
-	heardFrom time.Time // and its last from that address
-	bye       time.Time
+	following    bool
+	ssrc         uint32
+	from         netip.AddrPort
+	lastPacket   time.Time // the active source's last packet
+	lastFromAddr time.Time // and its last from that address
+	bye          time.Time
 
 	backlog Backlog
 	// probation holds the last number of each source with media in the backlog.
 	probation map[uint32]uint16
-	// heir indexes the backlog's first packet to end a probation, or is -1.
-	heir int
-	// rival is the last source heard at the same time as the active one.
-	rival      uint32
-	rivalSince time.Time
+	// successor indexes the backlog's first packet to end a probation, or is -1.
+	successor int
+	// concurrent is the last source that sent at the same time as the active one.
+	concurrent      uint32
+	concurrentSince time.Time
 }
 
 // NewSelector returns a selector that follows no source yet.
 func NewSelector(listener Listener) *Selector {
-	return &Selector{listener: listener, probation: map[uint32]uint16{}, heir: -1}
+	return &Selector{listener: listener, probation: map[uint32]uint16{}, successor: -1}
 }
 
 // Active returns the source being followed, if any.
@@ -75,11 +75,11 @@ func (s *Selector) IsActiveHost(from netip.AddrPort) bool {
 	return s.following && from.Addr() == s.from.Addr()
 }
 
-// Heard returns when the active source last sent a packet.
-func (s *Selector) Heard() time.Time { return s.heard }
+// LastPacket returns when the active source last sent a packet.
+func (s *Selector) LastPacket() time.Time { return s.lastPacket }
 
-// Left reports whether the active source has said BYE and stopped.
-func (s *Selector) Left() bool { return !s.bye.IsZero() }
+// SaidBye reports whether the active source has said BYE and stopped.
+func (s *Selector) SaidBye() bool { return !s.bye.IsZero() }
 
 // Bye notes that the active source has said BYE.
 func (s *Selector) Bye(now time.Time) { s.bye = now }
@@ -97,11 +97,11 @@ func (s *Selector) Push(packet *Packet) {
 		return
 	}
 	if held := s.backlog.packets; len(held) > 0 {
-		if last := held[len(held)-1].SSRC; last != s.rival {
-			s.rival, s.rivalSince = last, held[0].Arrival
+		if last := held[len(held)-1].SSRC; last != s.concurrent {
+			s.concurrent, s.concurrentSince = last, held[0].Arrival
 		}
-		if packet.Arrival.Sub(s.rivalSince) >= overlap {
-			s.empty(false)
+		if packet.Arrival.Sub(s.concurrentSince) >= overlap {
+			s.drain(false)
 		}
 	}
 	s.accept(packet)
@@ -109,21 +109,21 @@ func (s *Selector) Push(packet *Packet) {
 
 func (s *Selector) accept(packet *Packet) {
 	// The address is where reports go, so one forged packet must not move it.
-	if packet.From == s.from || packet.Arrival.Sub(s.heardFrom) >= Silence {
-		s.from, s.heardFrom = packet.From, packet.Arrival
+	if packet.From == s.from || packet.Arrival.Sub(s.lastFromAddr) >= Timeout {
+		s.from, s.lastFromAddr = packet.From, packet.Arrival
 	}
-	if s.Left() && packet.Arrival.Sub(s.bye) > byeGrace {
+	if s.SaidBye() && packet.Arrival.Sub(s.bye) > byeGrace {
 		s.bye = time.Time{}
 	}
-	s.heard = packet.Arrival
+	s.lastPacket = packet.Arrival
 	s.listener.Accept(packet)
 }
 
 func (s *Selector) hold(packet *Packet) {
-	if s.heir < 0 && packet.isMedia() {
+	if s.successor < 0 && packet.isMedia() {
 		last, known := s.probation[packet.SSRC]
-		if known && last != packet.Sequence && packet.Sequence-last+probationReach <= 2*probationReach {
-			s.heir = len(s.backlog.packets)
+		if known && last != packet.Sequence && packet.Sequence-last+probationWindow <= 2*probationWindow {
+			s.successor = len(s.backlog.packets)
 		}
 		s.probation[packet.SSRC] = packet.Sequence
 	}
@@ -135,16 +135,16 @@ func (s *Selector) Deadline() time.Time {
 	switch {
 	case len(s.backlog.packets) == 0:
 		return time.Time{}
-	case s.heir < 0 && !s.following:
-		return s.backlog.packets[0].Arrival.Add(Silence)
-	case s.heir < 0:
+	case s.successor < 0 && !s.following:
+		return s.backlog.packets[0].Arrival.Add(Timeout)
+	case s.successor < 0:
 		return s.backlog.packets[0].Arrival.Add(probationTime)
 	case !s.following:
-		return s.backlog.packets[s.heir].Arrival
-	case s.Left():
+		return s.backlog.packets[s.successor].Arrival
+	case s.SaidBye():
 		return s.bye.Add(byeGrace)
 	default:
-		return s.heard.Add(Silence)
+		return s.lastPacket.Add(Timeout)
 	}
 }
 
@@ -155,8 +155,8 @@ func (s *Selector) alone() bool { return !s.following && len(s.probation) == 1 }
 func (s *Selector) Advance(now time.Time) {
 	switch {
 	case !clock.Due(s.Deadline(), now):
-	case s.heir < 0 && !s.alone():
-		s.expire(now.Add(-Silence / 2))
+	case s.successor < 0 && !s.alone():
+		s.expire(now.Add(-Timeout / 2))
 	default:
 		s.Flush(now)
 	}
@@ -167,7 +167,7 @@ func (s *Selector) Advance(now time.Time) {
 func (s *Selector) expire(before time.Time) {
 	held := s.backlog.packets
 	s.backlog = Backlog{}
-	s.empty(false)
+	s.drain(false)
 	for i := range held {
 		if held[i].Arrival.Before(before) {
 			s.listener.Refuse(&held[i])
@@ -180,30 +180,30 @@ func (s *Selector) expire(before time.Time) {
 // Flush settles the backlog without waiting.
 func (s *Selector) Flush(now time.Time) {
 	switch {
-	case s.heir >= 0 && s.stoppedTogether():
-		s.heir = -1
-	case s.heir < 0 && s.alone():
-		s.heir = slices.IndexFunc(s.backlog.packets, func(p Packet) bool { return p.isMedia() })
+	case s.successor >= 0 && s.stoppedTogether():
+		s.successor = -1
+	case s.successor < 0 && s.alone():
+		s.successor = slices.IndexFunc(s.backlog.packets, func(p Packet) bool { return p.isMedia() })
 	}
-	if s.heir >= 0 {
-		heir := &s.backlog.packets[s.heir]
-		s.following, s.ssrc, s.bye = true, heir.SSRC, time.Time{}
-		s.from, s.heardFrom = heir.From, heir.Arrival
+	if s.successor >= 0 {
+		successor := &s.backlog.packets[s.successor]
+		s.following, s.ssrc, s.bye = true, successor.SSRC, time.Time{}
+		s.from, s.lastFromAddr = successor.From, successor.Arrival
 		s.listener.Follow(s.ssrc, s.from, now)
 	}
-	s.empty(s.heir >= 0)
+	s.drain(s.successor >= 0)
 }
 
-// stoppedTogether reports whether the heir sent beside the active source and
+// stoppedTogether reports whether the successor sent beside the active source and
 // hardly outlasted it, which a successor would.
 func (s *Selector) stoppedTogether() bool {
 	held := s.backlog.packets
-	beside := held[s.heir].SSRC == s.rival || held[s.heir].Arrival.Before(s.heard)
-	return s.following && beside && held[len(held)-1].Arrival.Sub(s.heard) < Silence/2
+	beside := held[s.successor].SSRC == s.concurrent || held[s.successor].Arrival.Before(s.lastPacket)
+	return s.following && beside && held[len(held)-1].Arrival.Sub(s.lastPacket) < Timeout/2
 }
 
-// empty clears the backlog, replaying the active source's packets or none.
-func (s *Selector) empty(replay bool) {
+// drain clears the backlog, replaying the active source's packets or none.
+func (s *Selector) drain(replay bool) {
 	for i := range s.backlog.packets {
 		if packet := &s.backlog.packets[i]; replay && packet.SSRC == s.ssrc {
 			s.accept(packet)
@@ -216,5 +216,5 @@ func (s *Selector) empty(replay bool) {
 		s.probation = map[uint32]uint16{}
 	}
 	clear(s.probation)
-	s.heir = -1
+	s.successor = -1
 }

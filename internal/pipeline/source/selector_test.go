@@ -38,14 +38,14 @@ func (r *rig) push(ssrc rune, sequence uint16, ms int64, size int) {
 func TestWhichPacketsAreAccepted(t *testing.T) {
 	// A packet is its source, its number and its time in milliseconds.
 	for name, c := range map[string]struct{ packets, want string }{
-		"a lone source":               {"a1@0", "a1"},
-		"a stray long before":         {"x9@0 a1@1000 a2@1020", "x9 a1 a2"},
-		"a stray expires meanwhile":   {"x9@0 a1@490 a2@510", "a1 a2"},
-		"a successor overtakes":       {"a1@0 a2@20 b1@30 a3@40 b2@50 b3@400", "a1 a2 a3 b1 b2 b3"},
-		"a rival outlasts":            {"a1@0 a2@20 b1@30 a3@400 b2@410 a4@420 b3@430 b4@1000", "a1 a2 a3 a4 b3 b4"},
-		"rivals stop together":        {"a1@0 a2@20 b1@30 b2@35 c1@36 a3@40 b3@50", "a1 a2 a3"},
-		"a lone packet is no heir":    {"a1@0 a2@20 x9@2000", "a1 a2"},
-		"the source comes back early": {"a1@0 a2@20 b1@30 b2@50 a3@500", "a1 a2 a3"},
+		"a lone source":                 {"a1@0", "a1"},
+		"a stray long before":           {"x9@0 a1@1000 a2@1020", "x9 a1 a2"},
+		"a stray expires meanwhile":     {"x9@0 a1@490 a2@510", "a1 a2"},
+		"a successor overtakes":         {"a1@0 a2@20 b1@30 a3@40 b2@50 b3@400", "a1 a2 a3 b1 b2 b3"},
+		"a concurrent one outlasts":     {"a1@0 a2@20 b1@30 a3@400 b2@410 a4@420 b3@430 b4@1000", "a1 a2 a3 a4 b3 b4"},
+		"concurrent ones stop together": {"a1@0 a2@20 b1@30 b2@35 c1@36 a3@40 b3@50", "a1 a2 a3"},
+		"a lone packet is no successor": {"a1@0 a2@20 x9@2000", "a1 a2"},
+		"the source comes back early":   {"a1@0 a2@20 b1@30 b2@50 a3@500", "a1 a2 a3"},
 	} {
 		r, packets := newRig(), strings.Fields(c.packets)
 		for _, text := range packets {

@@ -7,26 +7,27 @@ import "github.com/rxd/rxd/internal/rtcp/report"
 const (
 	// budgetShare is how many bytes must come in for one to go out.
 	budgetShare = 10
-	// maxSavings bounds a burst of feedback, in bytes.
-	maxSavings = 8 << 10
-	// overdraft lets the first few requests of a thin stream go, in bytes.
-	overdraft = 400
+	// maxBurst bounds a burst of feedback, in bytes.
+	maxBurst = 8 << 10
+	// initialBurst lets the first few requests of a thin stream go, in bytes.
+	initialBurst = 400
 )
 
-// A Budget keeps feedback to a share of the traffic that it answers, so that
-// forged packets cannot make an amplifier of it. The zero value is ready.
+// A Budget is a token bucket that keeps feedback to a share of the traffic that
+// it answers, so that forged packets cannot make an amplifier of it. The zero
+// value is ready.
 type Budget struct {
-	balance int // in bytes received
+	tokens int // in bytes received
 }
 
-// Earn notes a datagram from the active source. Its headers earn nothing, or
-// tiny forgeries would earn the most.
-func (b *Budget) Earn(size int) {
-	b.balance = min(b.balance+size, maxSavings*budgetShare)
+// Received notes a datagram from the active source. Its headers do not count,
+// or tiny forgeries would count the most.
+func (b *Budget) Received(size int) {
+	b.tokens = min(b.tokens+size, maxBurst*budgetShare)
 }
 
-// Spend notes a datagram of feedback.
-func (b *Budget) Spend(size int) { b.balance -= (size + report.HeaderOverhead) * budgetShare }
+// Sent notes a datagram of feedback.
+func (b *Budget) Sent(size int) { b.tokens -= (size + report.HeaderOverhead) * budgetShare }
 
-// Open reports whether another datagram may go.
-func (b *Budget) Open() bool { return b.balance > -overdraft*budgetShare }
+// Allows reports whether another datagram may go.
+func (b *Budget) Allows() bool { return b.tokens > -initialBurst*budgetShare }

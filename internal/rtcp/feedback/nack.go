@@ -12,8 +12,8 @@ const (
 	// maxOutstanding is how many missing packets are asked for at a time. A
 	// longer outage is cheaper to mend with a keyframe.
 	maxOutstanding = 1024
-	// maxAsks bounds the requests for one packet.
-	maxAsks = 10
+	// maxRequests bounds the requests for one packet.
+	maxRequests = 10
 	// minNACKSpacing bounds the rate of requests, and gathers them up.
 	minNACKSpacing = 2 * time.Millisecond
 	// reorderingHalfLife is how fast reordering is forgotten.
@@ -46,33 +46,33 @@ type NACKs struct {
 // Restart forgets the requests, but not what is known of the path.
 func (n *NACKs) Restart() { n.requests, n.due = nil, time.Time{} }
 
-// Notice says that a packet is missing from the given time on.
-func (n *NACKs) Notice(missed time.Time) {
+// Schedule says that a packet is missing from the given time on.
+func (n *NACKs) Schedule(missed time.Time) {
 	n.due = clock.Earliest(n.due, clock.Latest(missed, n.sent.Add(minNACKSpacing)))
 }
 
 // Deadline returns when Collect next has work, or zero for never.
 func (n *NACKs) Deadline() time.Time { return n.due }
 
-// Suspend drops the deadline until the next Notice.
+// Suspend drops the deadline until the next Schedule.
 func (n *NACKs) Suspend() { n.due = time.Time{} }
 
 // Collect returns the numbers to ask for now. Each missing one is given up
 // one wait after the time that comes with it.
 func (n *NACKs) Collect(now time.Time, wait time.Duration, missing iter.Seq2[int64, time.Time]) (numbers []uint16) {
 	n.due = time.Time{}
-	patience, retry := min(n.reorderingAt(now), wait/3), n.RoundTrip.Retry()
+	reorderDelay, retry := min(n.reorderingAt(now), wait/3), n.RoundTrip.Retry()
 	outstanding := 0
 	for number, missed := range missing {
 		if outstanding++; outstanding > maxOutstanding {
 			numbers, n.due = numbers[:0], time.Time{}
 			break
 		}
-		due := missed.Add(patience)
+		due := missed.Add(reorderDelay)
 		asked := n.find(number)
 		if asked != nil {
 			due = asked.last.Add(retry)
-			if asked.asks >= maxAsks || clock.Latest(due, now).Add(n.RoundTrip.Estimate()).After(missed.Add(wait)) {
+			if asked.asks >= maxRequests || clock.Latest(due, now).Add(n.RoundTrip.Estimate()).After(missed.Add(wait)) {
 				continue
 			}
 		}

@@ -29,11 +29,11 @@ func TestLongOutageIsNotAskedFor(t *testing.T) {
 
 func TestAskingEndsWhenAnAnswerWouldBeLate(t *testing.T) {
 	const roundTrip = 100 * time.Millisecond
-	for wait, want := range map[time.Duration]int{350 * time.Millisecond: 3, time.Minute: maxAsks} {
+	for wait, want := range map[time.Duration]int{350 * time.Millisecond: 3, time.Minute: maxRequests} {
 		var n NACKs
 		n.RoundTrip.Measure(roundTrip)
 		asks := 0
-		for n.Notice(start); !n.Deadline().IsZero(); {
+		for n.Schedule(start); !n.Deadline().IsZero(); {
 			asks += len(n.Collect(n.Deadline(), wait, gap(1)))
 		}
 		if asks != want {
@@ -47,11 +47,11 @@ func TestTinyPacketsEarnNoMoreThanTheirShare(t *testing.T) {
 	var budget Budget
 	spent := 0
 	for range packets {
-		for budget.Earn(size); budget.Open(); spent += request + report.HeaderOverhead {
-			budget.Spend(request)
+		for budget.Received(size); budget.Allows(); spent += request + report.HeaderOverhead {
+			budget.Sent(request)
 		}
 	}
-	if share := packets * size / budgetShare; spent < share || spent > share+overdraft+request+report.HeaderOverhead {
+	if share := packets * size / budgetShare; spent < share || spent > share+initialBurst+request+report.HeaderOverhead {
 		t.Errorf("spent %d bytes for a share of %d", spent, share)
 	}
 }

@@ -9,9 +9,9 @@ const (
 	maxRoundTrip = 5 * time.Second
 	// retrySlack is the least that an answer may be overdue before we ask again.
 	retrySlack = 5 * time.Millisecond
-	// doubtfulSamples is how many answers in a row must follow a repeated
+	// ambiguousSamples is how many answers in a row must follow a repeated
 	// request before the round trip is taken to have grown.
-	doubtfulSamples = 6
+	ambiguousSamples = 6
 )
 
 // A RoundTrip estimates how long an answer takes, as RFC 6298 does for TCP.
@@ -19,8 +19,8 @@ const (
 type RoundTrip struct {
 	smoothed, variation time.Duration
 
-	doubtful      int
-	leastDoubtful time.Duration
+	ambiguous      int
+	leastAmbiguous time.Duration
 }
 
 // Estimate returns the round trip, or 0 if it is unknown.
@@ -37,7 +37,7 @@ func (r *RoundTrip) Retry() time.Duration {
 // Measure takes a true sample.
 func (r *RoundTrip) Measure(sample time.Duration) {
 	sample = min(max(sample, time.Microsecond), maxRoundTrip)
-	r.doubtful = 0
+	r.ambiguous = 0
 	if r.smoothed == 0 {
 		r.smoothed = sample
 		return
@@ -49,11 +49,11 @@ func (r *RoundTrip) Measure(sample time.Duration) {
 // bound takes the time since the first of several requests. Any of them may
 // have been the one answered, so the round trip is at most that.
 func (r *RoundTrip) bound(sample time.Duration) {
-	if r.doubtful == 0 || sample < r.leastDoubtful {
-		r.leastDoubtful = sample
+	if r.ambiguous == 0 || sample < r.leastAmbiguous {
+		r.leastAmbiguous = sample
 	}
-	if r.doubtful++; r.doubtful >= doubtfulSamples {
+	if r.ambiguous++; r.ambiguous >= ambiguousSamples {
 		r.smoothed = 0
-		r.Measure(r.leastDoubtful)
+		r.Measure(r.leastAmbiguous)
 	}
 }

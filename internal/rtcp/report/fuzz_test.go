@@ -33,8 +33,8 @@ func FuzzHear(f *testing.F) {
 		session.Reception.Count(7)
 
 		parts, _ := Parse(data)
-		if news := session.Hear(parts, len(data), now); news.RoundTrip < 0 || news.Wallclock < 0 || len(news.CNAME) > 255 {
-			t.Fatalf("heard %+v", news)
+		if info := session.Receive(parts, len(data), now); info.RoundTrip < 0 || info.Wallclock < 0 || len(info.CNAME) > 255 {
+			t.Fatalf("heard %+v", info)
 		}
 		ours, err := rtcp.Unmarshal(session.Regular(now.Add(time.Minute), 8))
 		if err != nil || rtcp.CompoundPacket(ours).Validate() != nil {

@@ -62,7 +62,7 @@ func (r *Reception) Jitter() time.Duration {
 	return time.Duration(r.jitter * float64(time.Second) / float64(r.clockRate))
 }
 
-func (r *Reception) heardSinceReport() bool { return r.received > r.receivedPrior }
+func (r *Reception) receivedSinceReport() bool { return r.received > r.receivedPrior }
 
 // block reports on the interval since the last block (RFC 3550 A.3).
 func (r *Reception) block(ssrc uint32) rtcp.ReceptionReport {

@@ -76,8 +76,8 @@ func (s *Session) Restart() {
 	}
 }
 
-// News is what a compound packet said about the source.
-type News struct {
+// SourceInfo is what a compound packet said about the source.
+type SourceInfo struct {
 	// FromSource says that the source sent it.
 	FromSource bool
 	// Wallclock and Timestamp are one moment on the sender's two clocks.
@@ -89,30 +89,30 @@ type News struct {
 	Bye       bool
 }
 
-// Hear reads the parts of a compound packet of the given size.
-func (s *Session) Hear(parts []rtcp.Packet, size int, at time.Time) News {
+// Receive reads the parts of a compound packet of the given size.
+func (s *Session) Receive(parts []rtcp.Packet, size int, at time.Time) SourceInfo {
 	s.schedule.noteSize(size)
-	var news News
+	var info SourceInfo
 	for _, part := range parts {
 		switch part := part.(type) {
 		case *rtcp.SenderReport:
 			if part.SSRC == s.source {
 				s.senderReport = stamp{part.NTPTime, at}
-				news.FromSource, news.Wallclock, news.Timestamp = true, ntpDuration(part.NTPTime), part.RTPTime
+				info.FromSource, info.Wallclock, info.Timestamp = true, ntpDuration(part.NTPTime), part.RTPTime
 			}
 		case *rtcp.ReceiverReport:
-			news.FromSource = news.FromSource || part.SSRC == s.source
+			info.FromSource = info.FromSource || part.SSRC == s.source
 		case *rtcp.SourceDescription:
-			news.CNAME = cnameOf(s.source, part)
+			info.CNAME = cnameOf(s.source, part)
 		case *rtcp.Goodbye:
-			news.Bye = news.Bye || slices.Contains(part.Sources, s.source)
+			info.Bye = info.Bye || slices.Contains(part.Sources, s.source)
 		case *rtcp.ExtendedReport:
 			if part.SenderSSRC == s.source {
-				news.RoundTrip = s.hearExtended(part, at)
+				info.RoundTrip = s.receiveExtended(part, at)
 			}
 		}
 	}
-	return news
+	return info
 }
 
 func cnameOf(ssrc uint32, description *rtcp.SourceDescription) string {
@@ -126,8 +126,8 @@ func cnameOf(ssrc uint32, description *rtcp.SourceDescription) string {
 	return ""
 }
 
-// hearExtended returns the round trip that the packet shows, or 0 (RFC 3611 §4.5).
-func (s *Session) hearExtended(report *rtcp.ExtendedReport, at time.Time) (roundTrip time.Duration) {
+// receiveExtended returns the round trip that the packet shows, or 0 (RFC 3611 §4.5).
+func (s *Session) receiveExtended(report *rtcp.ExtendedReport, at time.Time) (roundTrip time.Duration) {
 	for _, block := range report.Reports {
 		switch block := block.(type) {
 		case *rtcp.ReceiverReferenceTimeReportBlock:
@@ -179,8 +179,8 @@ func (s *Session) Feedback(now time.Time, messages ...rtcp.Packet) []byte {
 	return s.Compound(now, messages...)
 }
 
-// Goodbye returns our last packet.
-func (s *Session) Goodbye(now time.Time) []byte {
+// Bye returns our last packet.
+func (s *Session) Bye(now time.Time) []byte {
 	return s.Compound(now, &rtcp.Goodbye{Sources: []uint32{s.ssrc}})
 }
 
@@ -190,7 +190,7 @@ func (s *Session) Reported() bool { return s.reported }
 // Compound returns a receiver report and our name, followed by the rest.
 func (s *Session) Compound(now time.Time, rest ...rtcp.Packet) []byte {
 	report := &rtcp.ReceiverReport{SSRC: s.ssrc}
-	if s.Reception.heardSinceReport() {
+	if s.Reception.receivedSinceReport() {
 		block := s.Reception.block(s.source)
 		block.LastSenderReport, block.Delay = s.senderReport.echo(now)
 		report.Reports = []rtcp.ReceptionReport{block}

@@ -1,4 +1,4 @@
-package secure
+package srtp
 
 import (
 	"errors"
@@ -28,22 +28,22 @@ func newRig(t *testing.T) rig {
 
 func (r rig) seal(ssrc uint32, sequence uint16) []byte {
 	plain, err := (&rtp.Packet{Header: rtp.Header{Version: 2, SSRC: ssrc, SequenceNumber: sequence}, Payload: []byte{1}}).Marshal()
-	sealed, sealErr := r.peer.EncryptRTP(nil, plain, nil)
+	encrypted, sealErr := r.peer.EncryptRTP(nil, plain, nil)
 	if err := errors.Join(err, sealErr); err != nil {
 		r.Fatal(err)
 	}
-	return sealed
+	return encrypted
 }
 
 func (r rig) forge(ssrc uint32) []byte {
-	sealed := r.seal(ssrc, 65000)
-	sealed[len(sealed)-1]++
-	return sealed
+	encrypted := r.seal(ssrc, 65000)
+	encrypted[len(encrypted)-1]++
+	return encrypted
 }
 
-func (r rig) expect(sealed []byte, want error) {
+func (r rig) expect(encrypted []byte, want error) {
 	r.Helper()
-	if _, err := r.session.OpenRTP(sealed); !errors.Is(err, want) {
+	if _, err := r.session.DecryptRTP(encrypted); !errors.Is(err, want) {
 		r.Fatalf("got %v, want %v", err, want)
 	}
 }

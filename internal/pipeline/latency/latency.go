@@ -1,6 +1,6 @@
-// Package wait chooses how long to wait for a missing packet, from how late
+// Package latency chooses how long to wait for a missing packet, from how late
 // missing packets have turned up.
-package wait
+package latency
 
 import (
 	"math"
@@ -11,11 +11,11 @@ import (
 const Initial = 200 * time.Millisecond
 
 const (
-	// tailShare is the share of stragglers that the wait need not cover.
+	// tailShare is the share of reordered packets that the wait need not cover.
 	tailShare = 0.0005
 	// headroom covers the tail that has not been seen yet.
 	headroom = 1.5
-	// halfLife is how fast a straggler is forgotten, and forgotten is the
+	// halfLife is how fast a sample is forgotten, and forgotten is the
 	// weight at which a lone one no longer counts: after two minutes.
 	halfLife  = 30 * time.Second
 	forgotten = 1.0 / 16
@@ -45,8 +45,8 @@ func New(least, most time.Duration) *Estimator {
 // Wait returns the present wait.
 func (e *Estimator) Wait() time.Duration { return e.wait }
 
-// Straggler notes a packet that turned up by itself after being missed so long.
-func (e *Estimator) Straggler(missed time.Duration) {
+// Reordered notes a packet that turned up by itself after being missed so long.
+func (e *Estimator) Reordered(missed time.Duration) {
 	if missed > e.most {
 		return // no allowed wait would have caught it, so it must not make each loss dearer
 	}
@@ -63,7 +63,7 @@ func (e *Estimator) Late(missed time.Duration) {
 // a timer, keeps a silent path from looking like a good one.
 func (e *Estimator) Due(now time.Time) bool { return e.least < e.most && now.Sub(e.updated) >= step }
 
-// Update moves the wait toward what stragglers need, plus room for repairs.
+// Update moves the wait toward what reordering needs, plus room for repairs.
 func (e *Estimator) Update(now time.Time, room time.Duration) {
 	elapsed := min(now.Sub(e.updated), 4*step)
 	if e.updated.IsZero() {

@@ -1,5 +1,5 @@
-// Package secure is SRTP and SRTCP (RFC 3711, RFC 7714) for one track.
-package secure
+// Package srtp is SRTP and SRTCP (RFC 3711, RFC 7714) for one track.
+package srtp
 
 import (
 	"encoding/binary"
@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// replayWindow is how many packets back a straggler or a resend may be.
+	// replayWindow is how many packets back a reordered or resent one may be.
 	replayWindow = 4096
 	// maxSources is how many sources are remembered, and how many searched for.
 	maxSources = 1024
@@ -38,7 +38,7 @@ var profiles = map[string]srtp.ProtectionProfile{
 	"AEAD_AES_256_GCM":        srtp.ProtectionProfileAeadAes256Gcm,
 }
 
-// A Session opens the sender's packets and seals ours, under one master key.
+// A Session decrypts the sender's packets and encrypts ours, under one master key.
 // What its methods return is valid until the next call.
 type Session struct {
 	key     plan.Key
@@ -76,39 +76,41 @@ func (s *Session) newContext() (*srtp.Context, error) {
 		srtp.SRTPReplayProtection(replayWindow), srtp.SRTCPReplayProtection(replayWindow))
 }
 
-// OpenRTP checks and decrypts a datagram of at least an RTP header.
-func (s *Session) OpenRTP(sealed []byte) ([]byte, error) {
-	ssrc := binary.BigEndian.Uint32(sealed[8:])
-	plain, err := s.in.DecryptRTP(s.plain[:0], sealed, &s.header)
+// DecryptRTP checks and decrypts a datagram of at least an RTP header.
+func (s *Session) DecryptRTP(encrypted []byte) ([]byte, error) {
+	ssrc := binary.BigEndian.Uint32(encrypted[8:])
+	plain, err := s.in.DecryptRTP(s.plain[:0], encrypted, &s.header)
 	if err != nil {
 		if _, running := s.in.ROC(ssrc); running {
 			return nil, reason(err)
 		}
-		count, found := s.findRollover(ssrc, sealed)
+		count, found := s.findRollover(ssrc, encrypted)
 		if !found {
 			return nil, ErrUnauthentic
 		}
 		s.in.SetROC(ssrc, count)
-		if plain, err = s.in.DecryptRTP(s.plain[:0], sealed, &s.header); err != nil {
+		if plain, err = s.in.DecryptRTP(s.plain[:0], encrypted, &s.header); err != nil {
 			return nil, reason(err)
 		}
 	}
-	return s.opened(ssrc, plain)
+	return s.accept(ssrc, plain)
 }
 
-// OpenRTCP checks and decrypts a datagram.
-func (s *Session) OpenRTCP(sealed []byte) ([]byte, error) {
-	plain, err := s.in.DecryptRTCP(s.plain[:0], sealed, nil)
+// DecryptRTCP checks and decrypts a datagram.
+func (s *Session) DecryptRTCP(encrypted []byte) ([]byte, error) {
+	plain, err := s.in.DecryptRTCP(s.plain[:0], encrypted, nil)
 	if err != nil {
 		return nil, reason(err)
 	}
-	return s.opened(binary.BigEndian.Uint32(sealed[4:]), plain)
+	return s.accept(binary.BigEndian.Uint32(encrypted[4:]), plain)
 }
 
-// SealRTCP encrypts one of our own packets.
-func (s *Session) SealRTCP(plain []byte) ([]byte, error) { return s.out.EncryptRTCP(nil, plain, nil) }
+// EncryptRTCP encrypts one of our own packets.
+func (s *Session) EncryptRTCP(plain []byte) ([]byte, error) {
+	return s.out.EncryptRTCP(nil, plain, nil)
+}
 
-func (s *Session) opened(ssrc uint32, plain []byte) ([]byte, error) {
+func (s *Session) accept(ssrc uint32, plain []byte) ([]byte, error) {
 	s.plain = plain
 	if s.sources[ssrc] = struct{}{}; len(s.sources) <= maxSources {
 		return plain, nil
@@ -125,7 +127,7 @@ func (s *Session) opened(ssrc uint32, plain []byte) ([]byte, error) {
 
 // findRollover tries two counts a packet: the source's next, and always 1,
 // since a stream's first packets may be reordered across a wrap.
-func (s *Session) findRollover(ssrc uint32, sealed []byte) (count uint32, found bool) {
+func (s *Session) findRollover(ssrc uint32, encrypted []byte) (count uint32, found bool) {
 	search := &s.search
 	if search.context == nil || len(search.tried) >= maxSources {
 		context, err := s.newContext()
@@ -138,7 +140,7 @@ func (s *Session) findRollover(ssrc uint32, sealed []byte) (count uint32, found 
 	search.tried[ssrc] = next
 	for _, count := range [...]uint32{1, next} {
 		search.context.SetROC(ssrc, count)
-		if _, err := search.context.DecryptRTP(s.plain[:0], sealed, &s.header); err == nil {
+		if _, err := search.context.DecryptRTP(s.plain[:0], encrypted, &s.header); err == nil {
 			*search = rolloverSearch{}
 			return count, true
 		}

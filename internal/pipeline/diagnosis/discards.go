@@ -1,0 +1,119 @@
+package diagnosis
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/internal/pipeline/source"
+)
+
+// A Reason is why a datagram is of no use to the track.
+type Reason uint8
+
+// The reasons.
+const (
+	unknownType Reason = iota
+	foreignSource
+	Unauthentic
+	Denied
+	NotRTP
+	NotRTCP
+	STUN
+	OnlyRTCP
+	reasons
+)
+
+// discards is what came in place of media.
+type discards struct {
+	counts [reasons]int
+	// Of the last of their kind.
+	from        netip.AddrPort
+	payloadType uint8
+	ssrc        uint32
+}
+
+// Discarded notes a datagram that held no media.
+func (m *Monitor) Discarded(reason Reason, from netip.AddrPort, now time.Time) {
+	m.discards.counts[reason]++
+	m.discards.from = from
+	if m.due.IsZero() {
+		m.due = now.Add(noMediaDelay)
+	}
+}
+
+// UnknownType notes a packet whose payload type has no meaning.
+func (m *Monitor) UnknownType(packet *source.Packet, now time.Time) {
+	const message = "ignoring an unknown payload type"
+	if _, following := m.config.Source.Active(); following && m.config.Log.Allows(now, message) {
+		m.config.Log.Logger.Warn(message, zap.Uint8("payload_type", packet.PayloadType))
+	}
+	m.discards.payloadType = packet.PayloadType
+	m.Discarded(unknownType, packet.From, now)
+}
+
+// ForeignSource notes a packet of a source that is not followed.
+func (m *Monitor) ForeignSource(packet *source.Packet, now time.Time) {
+	const message = "ignoring another source"
+	if _, following := m.config.Source.Active(); following && m.config.Log.Allows(now, message) {
+		m.config.Log.Logger.Warn(message, zap.Uint32("ssrc", packet.SSRC), zap.Stringer("from", packet.From))
+	}
+	m.discards.ssrc = packet.SSRC
+	m.Discarded(foreignSource, packet.From, now)
+}
+
+func (m *Monitor) explainNoMedia(now time.Time) {
+	var found []string
+	for reason, count := range m.discards.counts {
+		if count > 0 {
+			found = append(found, fmt.Sprintf("%d %s", count, m.describe(Reason(reason))))
+		}
+	}
+	listen := zap.Stringer("listen", m.config.Track.Addr)
+	switch {
+	case len(found) > 0:
+		m.config.Log.Warn(now, "packets come, but no media", listen, zap.Stringer("from", m.discards.from), zap.String("came", strings.Join(found, "; ")))
+	case !m.config.Undecided():
+		m.config.Log.Warn(now, "no packets have come; check the sender's destination address and any firewall", listen)
+	}
+	m.due, m.discards = time.Time{}, discards{}
+}
+
+func (m *Monitor) describe(reason Reason) string {
+	switch reason {
+	case unknownType:
+		return m.describeType(m.discards.payloadType)
+	case foreignSource:
+		if only := m.config.SSRC; only != nil {
+			return fmt.Sprintf("from SSRC %d, but only %d is wanted", m.discards.ssrc, *only)
+		}
+		return fmt.Sprintf("stray packets, the last from SSRC %d", m.discards.ssrc)
+	case Unauthentic:
+		return "that fail SRTP authentication: check the key and the suite"
+	case Denied:
+		return "from addresses outside allow_from"
+	case NotRTP:
+		return "that are not RTP"
+	case NotRTCP:
+		return fmt.Sprintf("on the RTCP port that are not RTCP: RTP belongs on port %d", m.config.Track.Addr.Port())
+	case STUN:
+		return "STUN"
+	default:
+		return "RTCP"
+	}
+}
+
+func (m *Monitor) describeType(number uint8) string {
+	track := m.config.Track
+	if track.AnyType {
+		return fmt.Sprintf("of payload type %d, whose codec cannot be told: name it with --codec, or give --sdp", number)
+	}
+	declared := make([]string, len(track.Payloads))
+	for i, payload := range track.Payloads {
+		declared[i] = fmt.Sprintf("%d (%s)", payload.Type, payload.Name)
+	}
+	return fmt.Sprintf("of payload type %d, but the SDP has %s", number, strings.Join(declared, ", "))
+}

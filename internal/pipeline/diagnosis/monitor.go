@@ -1,0 +1,149 @@
+// Package diagnosis tells the user what state a track is in, and why nothing is
+// written.
+package diagnosis
+
+import (
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/internal/clock"
+	"github.com/rxd/rxd/internal/observe/logging"
+	"github.com/rxd/rxd/internal/observe/stats"
+	"github.com/rxd/rxd/internal/settings/plan"
+	"github.com/rxd/rxd/reassembly"
+)
+
+const (
+	// noMediaDelay is how long a track goes without media before it says so.
+	noMediaDelay = 2 * time.Second
+	// silentAfter is how long a source is quiet before it is said to be.
+	silentAfter = 5 * time.Second
+	// dropsInterval is the least time between two looks at the socket for the cause of a loss.
+	dropsInterval = time.Second
+)
+
+// A Source is the sender being followed. The source selector documents the methods.
+type Source interface {
+	Active() (ssrc uint32, ok bool)
+	SaidBye() bool
+}
+
+// Config is what a [Monitor] is made from.
+type Config struct {
+	Track *plan.Track
+	// SSRC is the only source that is wanted, if set.
+	SSRC *uint32
+	// Offline says that the packets come from a capture, so none are awaited.
+	Offline bool
+	Source  Source
+	// Undecided reports whether packets are held that may yet prove to be media.
+	Undecided func() bool
+	// KernelDrops returns how many datagrams the track's socket has dropped.
+	KernelDrops func() int64
+	Log         *logging.Limiter
+}
+
+// A Monitor watches one track.
+type Monitor struct {
+	config Config
+
+	started   bool
+	due       time.Time // to explain the lack of media
+	discards  discards  // since the last media or the last explanation
+	lastMedia time.Time
+	silent    bool // and has been said to be
+	waiting   bool // for a keyframe
+
+	drops        int64
+	dropsChecked time.Time
+}
+
+// New returns the monitor of a track that has had no packet.
+func New(config Config) *Monitor { return &Monitor{config: config, started: config.Offline} }
+
+// State returns one of the track states of package stats.
+func (m *Monitor) State() string {
+	switch {
+	case m.lastMedia.IsZero():
+		return stats.Listening
+	case m.silent || m.config.Source.SaidBye():
+		return stats.Silent
+	case m.waiting:
+		return stats.AwaitingKeyframe
+	default:
+		return stats.Receiving
+	}
+}
+
+// Media notes a packet of a known type from the active source.
+func (m *Monitor) Media(at time.Time) {
+	if m.silent && !m.config.Source.SaidBye() {
+		m.config.Log.Info(at, "source is back", m.ssrc())
+	}
+	if !m.due.IsZero() {
+		m.due, m.discards = time.Time{}, discards{}
+	}
+	m.started, m.lastMedia, m.silent = true, at, false
+}
+
+// Frame notes a frame, and whether it was refused for want of a keyframe.
+func (m *Monitor) Frame(frame *reassembly.Frame, waiting bool, now time.Time) {
+	if waiting && !m.waiting {
+		what := "waiting for a keyframe"
+		if codec := frame.Format.Codec; frame.Format.Config == nil && (codec == reassembly.H264 || codec == reassembly.H265) {
+			what = "waiting for parameter sets and a keyframe"
+		}
+		m.config.Log.Info(now, what)
+	}
+	m.waiting = waiting
+}
+
+// Loss notes that packets were given up, and warns if the fault is on this machine.
+func (m *Monitor) Loss(now time.Time) {
+	if now.Sub(m.dropsChecked) < dropsInterval {
+		return
+	}
+	total := m.config.KernelDrops()
+	if total > m.drops {
+		m.config.Log.Warn(now, "the socket buffer overflowed: raise net.core.rmem_max, or give rxd more CPU", zap.Int64("packets_kernel_dropped", total))
+	}
+	m.drops, m.dropsChecked = total, now
+}
+
+// Deadline returns when Advance next has work, or zero for never.
+func (m *Monitor) Deadline() time.Time { return clock.Earliest(m.due, m.silenceDeadline()) }
+
+func (m *Monitor) silenceDeadline() time.Time {
+	if m.silent || m.lastMedia.IsZero() {
+		return time.Time{}
+	}
+	return m.lastMedia.Add(silentAfter)
+}
+
+// Advance logs what has gone on for too long.
+func (m *Monitor) Advance(now time.Time) {
+	if !m.started {
+		m.started, m.due = true, now.Add(noMediaDelay)
+	}
+	if clock.Due(m.silenceDeadline(), now) {
+		if m.silent = true; !m.config.Source.SaidBye() {
+			m.config.Log.Warn(now, "source went silent", m.ssrc())
+		}
+	}
+	if clock.Due(m.due, now) {
+		m.explainNoMedia(now)
+	}
+}
+
+// Finish explains a track that ends without media, if that is still to be done.
+func (m *Monitor) Finish(now time.Time) {
+	if m.lastMedia.IsZero() && !m.due.IsZero() {
+		m.explainNoMedia(now)
+	}
+}
+
+func (m *Monitor) ssrc() zap.Field {
+	ssrc, _ := m.config.Source.Active()
+	return zap.Uint32("ssrc", ssrc)
+}

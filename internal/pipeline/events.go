@@ -1,0 +1,77 @@
+package pipeline
+
+import (
+	"net/netip"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/internal/pipeline/payload"
+	"github.com/rxd/rxd/internal/settings/plan"
+	"github.com/rxd/rxd/reassembly"
+)
+
+// Follow implements [source.Listener].
+func (t *track) Follow(ssrc uint32, from netip.AddrPort, now time.Time) {
+	event := "source came"
+	if t.counters.PacketsReceived > 0 {
+		event = "source changed"
+		t.counters.SourceChanges++
+	}
+	t.log.Info(now, event, zap.Uint32("ssrc", ssrc), zap.Stringer("from", from))
+
+	t.jitter.Flush()
+	t.discontinuity()
+	t.outlets.awaitKeyframe()
+	t.ssrc = ssrc
+	t.timeline.Report(0, 0)
+	t.rtcp.Follow(ssrc)
+}
+
+// numberingRestarted is told that the source has begun a new numbering.
+func (t *track) numberingRestarted() {
+	t.counters.SourceChanges++
+	t.log.Info(t.now, "source restarted its numbering", zap.Uint32("ssrc", t.ssrc))
+	t.discontinuity()
+	t.rtcp.Restart()
+}
+
+// discontinuity prepares for packets that are unrelated to those before.
+func (t *track) discontinuity() {
+	t.payloads.Break()
+	t.timeline.Break()
+	if t.pacer != nil {
+		t.pacer.Flush()
+	}
+}
+
+// codecDetected reports whether the codec can be received.
+func (t *track) codecDetected(detected plan.Payload) bool {
+	if err := t.payloads.Declare(detected); err != nil {
+		t.log.Warn(t.now, "cannot receive the codec", zap.Error(err))
+		return false
+	}
+	t.log.Info(t.now, "learned the payload type", zap.Uint8("payload_type", detected.Type), zap.String("codec", detected.Name))
+	return true
+}
+
+func (t *track) typeChanged(number uint8, next *payload.Type) {
+	if t.payloads.Current() != nil {
+		t.log.Info(t.now, "payload type changed", zap.Uint8("payload_type", number), zap.String("codec", next.Format.Name))
+		t.flushFrames()
+		t.outlets.awaitKeyframe()
+	}
+	filler, _ := next.Reassembler.(reassembly.Filler)
+	t.timeline.FillFrom(filler)
+}
+
+// Rebased implements [timeline.Listener].
+func (t *track) Rebased(by time.Duration) {
+	t.log.Warn(t.now, "the sender's timestamps jumped or stood still; time goes on by arrival", zap.Duration("by", by.Round(time.Millisecond)))
+}
+
+// WrongRate implements [timeline.Listener].
+func (t *track) WrongRate(declared, measured int) {
+	t.log.Warn(t.now, "the RTP clock does not run at its declared rate; if the sender is live, correct it with --clock-rate",
+		zap.Int("declared_hz", declared), zap.Int("measured_hz", measured))
+}

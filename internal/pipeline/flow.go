@@ -1,0 +1,177 @@
+package pipeline
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/rxd/rxd/internal/pipeline/diagnosis"
+	"github.com/rxd/rxd/internal/pipeline/payload"
+	"github.com/rxd/rxd/internal/pipeline/source"
+	"github.com/rxd/rxd/jitter"
+	"github.com/rxd/rxd/reassembly"
+)
+
+// This file is a packet's whole way. Each function takes what one stage gives,
+// and hands it to the next.
+
+// Receive takes a datagram that came to the plan's endpoint with the given
+// index. It does not keep data.
+func (s *Stream) Receive(endpoint int, from netip.AddrPort, data []byte, at time.Time) {
+	if s.env.Offline {
+		at = s.catchUp(at)
+	}
+	e := &s.endpoints[endpoint]
+	switch protocol := source.Classify(data); {
+	case !s.allows(from.Addr()):
+		e.tracks[0].discard(diagnosis.Denied, from, at)
+	case protocol == source.RTCP:
+		for _, t := range e.tracks {
+			t.receiveRTCP(data, from, at)
+		}
+	case protocol == source.STUN:
+		e.tracks[0].discard(diagnosis.STUN, from, at)
+	case e.onlyRTCP:
+		e.tracks[0].discard(diagnosis.NotRTCP, from, at)
+	case protocol == source.RTP:
+		e.route(source.Address(data)).receiveRTP(data, from, at)
+	default:
+		e.tracks[0].discard(diagnosis.NotRTP, from, at)
+	}
+}
+
+// receiveRTP decrypts and parses a datagram, and holds it if its codec is still
+// to be detected.
+func (t *track) receiveRTP(data []byte, from netip.AddrPort, at time.Time) {
+	at = t.tick(at)
+	var err error
+	if t.srtp != nil {
+		if data, err = t.srtp.DecryptRTP(data); err != nil {
+			t.discardEncrypted(err, from, at)
+			return
+		}
+	}
+	packet, err := t.parser.Parse(data, from, at)
+	if err != nil {
+		t.discard(diagnosis.NotRTP, from, at)
+		return
+	}
+
+	only := t.stream.plan.SSRC
+	switch kind := t.payloads.Type(packet.PayloadType); {
+	case kind.Role == payload.Retransmission:
+		t.receiveRTX(packet, kind.Repairs)
+	case only != nil && packet.SSRC != *only:
+		t.Refuse(packet)
+	case t.plan.AnyType && (kind.Role == payload.Unknown || kind.Role == payload.Silent && t.detector.Holding()):
+		t.detector.Hold(packet)
+	default:
+		if t.detector.Holding() {
+			t.detector.Release() // known media goes on, so the rest is something else
+		}
+		t.selectSource(packet)
+	}
+}
+
+// receiveRTX goes around the selector, so that the source of retransmissions is
+// never taken for a new sender.
+func (t *track) receiveRTX(packet *source.Packet, repairs uint8) {
+	if !t.selector.IsActiveHost(packet.From) {
+		t.counters.PacketsForeign++
+		return
+	}
+	t.countReceived(packet)
+	if t.payloads.Type(repairs).Role == payload.Media && packet.UnwrapRTX(repairs) {
+		t.jitter.Push(packet.Packet)
+	}
+}
+
+// selectSource takes a packet of any source to the selector.
+func (t *track) selectSource(packet *source.Packet) {
+	role := t.payloads.Type(packet.PayloadType).Role
+	if packet.Placeholder = role == payload.Unknown; role == payload.Silent {
+		packet.Payload = nil
+	}
+	t.selector.Push(packet)
+}
+
+// Accept takes the active source's packets to the jitter buffer.
+func (t *track) Accept(packet *source.Packet) {
+	t.countReceived(packet)
+	if packet.Placeholder {
+		t.discardUnknownType(packet)
+	} else {
+		t.monitor.Media(packet.Arrival)
+	}
+	if t.latency.Due(packet.Arrival) {
+		t.latency.Update(packet.Arrival, t.feedback.RepairTime())
+		t.jitter.SetWait(t.latency.Wait())
+	}
+	t.jitter.Push(packet.Packet)
+}
+
+// depacketize takes the packets, now in sequence order, to their reassembler.
+func (t *track) depacketize(packet *jitter.Packet, lost int) {
+	if lost > 0 {
+		t.counters.PacketsLost += int64(lost)
+		t.monitor.Loss(t.now)
+	}
+	if err := t.payloads.Push(packet, lost); err != nil {
+		t.countMalformed(packet, err)
+	}
+}
+
+// place takes each frame to the timeline.
+func (t *track) place(frame *reassembly.Frame) {
+	if frame.Damaged {
+		t.counters.FramesDamaged++
+	}
+	t.timeline.Push(frame)
+}
+
+// Placed takes each frame, now with its time, to the pacer if there is one.
+func (t *track) Placed(frame *reassembly.Frame, filler bool) {
+	if t.pacer != nil {
+		t.pacer.Push(frame, filler)
+	} else {
+		t.deliver(frame, filler)
+	}
+}
+
+// deliver takes each frame through each output's gate.
+func (t *track) deliver(frame *reassembly.Frame, filler bool) {
+	if t.stream.pastDuration(t, frame) {
+		return
+	}
+	result := t.outlets.write(t.ssrc, frame)
+	if filler {
+		return
+	}
+	t.countDelivered(frame, result)
+	t.monitor.Frame(frame, result.waiting && result.queued == 0, t.now)
+	t.feedback.ObserveFrame(frame, result.waiting, t.now)
+}
+
+// receiveRTCP is the way of RTCP, which ends at the participant.
+func (t *track) receiveRTCP(data []byte, from netip.AddrPort, at time.Time) {
+	if t.srtp != nil {
+		var err error
+		if data, err = t.srtp.DecryptRTCP(data); err != nil {
+			t.discardEncrypted(err, from, at)
+			return
+		}
+	}
+	t.rtcp.Receive(data, from, at)
+	if t.counters.PacketsReceived == 0 {
+		t.discard(diagnosis.OnlyRTCP, from, at)
+	}
+}
+
+// sendRTCP is the way out.
+func (t *track) sendRTCP(data []byte, to netip.AddrPort) (err error) {
+	if t.srtp != nil {
+		if data, err = t.srtp.EncryptRTCP(data); err != nil {
+			return err
+		}
+	}
+	return t.stream.env.Send(t.rtcpEndpoint, data, to)
+}

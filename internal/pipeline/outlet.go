@@ -1,0 +1,57 @@
+package pipeline
+
+import (
+	"github.com/rxd/rxd/internal/pipeline/gate"
+	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink"
+)
+
+// An outlet is one track's way into one output.
+type outlet struct {
+	output Output
+	slot   int // the track's index in the output
+	gate   gate.Gate
+}
+
+type outlets []outlet
+
+// A delivery is what the outputs made of one frame.
+type delivery struct {
+	queued, dropped int64
+	waiting         bool // some gate is, for a keyframe
+}
+
+func (all outlets) awaitKeyframe() {
+	for i := range all {
+		all[i].gate.Close()
+	}
+}
+
+func (all outlets) write(ssrc uint32, frame *reassembly.Frame) (result delivery) {
+	for i := range all {
+		switch all[i].write(ssrc, frame) {
+		case sink.Queued:
+			result.queued++
+		case sink.Dropped:
+			result.dropped++
+		case sink.Skipped:
+		}
+		result.waiting = result.waiting || all[i].gate.Waiting()
+	}
+	return result
+}
+
+func (o *outlet) write(ssrc uint32, frame *reassembly.Frame) sink.Result {
+	resuming := o.output.NeedsKeyframe(o.slot)
+	if resuming {
+		o.gate.Close()
+	}
+	if admitted := o.gate.Admit(frame); admitted != nil {
+		return o.output.Write(o.slot, ssrc, admitted)
+	}
+	if resuming && !frame.Keyframe && !frame.Withheld && len(frame.Data) > 0 {
+		// The output will refuse it too, and knows whether that is its own fault.
+		return o.output.Write(o.slot, ssrc, frame)
+	}
+	return sink.Skipped
+}

@@ -1,0 +1,92 @@
+// Package payload knows what each payload type of a track means, and takes the
+// ordered packets to that type's reassembler.
+package payload
+
+import (
+	"fmt"
+
+	"github.com/rxd/rxd/internal/codec"
+	"github.com/rxd/rxd/internal/settings/plan"
+	"github.com/rxd/rxd/jitter"
+	"github.com/rxd/rxd/reassembly"
+)
+
+// A Role is what the packets of a payload type are for.
+type Role uint8
+
+// The roles.
+const (
+	Unknown Role = iota
+	Media
+	// Silent packets (DTMF, comfort noise) use up a sequence number and yield nothing.
+	Silent
+	Retransmission
+)
+
+// A Type is what one payload type number means on a track.
+type Type struct {
+	Role Role
+	// Repairs is the type that a retransmission repeats.
+	Repairs uint8
+
+	// Of media.
+	Format      codec.Format
+	ClockRate   int
+	Reassembler reassembly.Reassembler
+}
+
+var unknownType, silentType = &Type{}, &Type{Role: Silent}
+
+// Type returns the meaning of a payload type number.
+func (d *Depacketizer) Type(number uint8) *Type { return d.types[number] }
+
+func (d *Depacketizer) declareAll(track *plan.Track) error {
+	for number := range d.types {
+		d.types[number] = unknownType
+	}
+	for _, number := range track.Silent {
+		d.types[number] = silentType
+	}
+	for number, repairs := range track.RTX {
+		d.types[number] = &Type{Role: Retransmission, Repairs: repairs}
+	}
+	if track.AnyType {
+		return nil
+	}
+	for _, payload := range track.Payloads {
+		if err := d.Declare(payload); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Declare gives a payload type number to a codec.
+func (d *Depacketizer) Declare(payload plan.Payload) error {
+	format, ok := codec.Lookup(payload.Name)
+	if !ok {
+		return fmt.Errorf("unknown codec %q", payload.Name)
+	}
+	reassembler, err := format.New(reassembly.Config{
+		ClockRate: payload.ClockRate, Channels: payload.Channels, Params: payload.Params,
+		Emit: d.emit,
+		Warn: func(message string) {
+			// What is wrong with the SDP itself, the planner has already said.
+			if d.current != nil {
+				d.config.Warn(message, format.Name)
+			}
+		},
+	}, d.config.Options)
+	if err != nil {
+		return err
+	}
+	d.types[payload.Type] = &Type{Role: Media, Format: format, ClockRate: reassembler.Format().ClockRate, Reassembler: reassembler}
+	return nil
+}
+
+// OpensStream reports whether a packet can be the first that its source sent.
+func (d *Depacketizer) OpensStream(packet *jitter.Packet) bool {
+	kind := d.types[packet.PayloadType]
+	return len(packet.Payload) == 0 || kind.Format.Opens == nil ||
+		kind.Format.Opens(packet.Payload, kind.Reassembler.Format().Config != nil)
+}

@@ -1,0 +1,84 @@
+package pipeline
+
+import (
+	"time"
+
+	"github.com/rxd/rxd/internal/clock"
+)
+
+func (t *track) tick(now time.Time) time.Time {
+	t.now = clock.Latest(t.now, now)
+	return t.now
+}
+
+// advance runs the timers of each stage, in the order of a packet's way.
+func (t *track) advance(now time.Time) {
+	now = t.tick(now)
+	t.detector.Advance(now)
+	t.selector.Advance(now)
+	t.jitter.Advance(now)
+	t.advanceFrames(now)
+	if t.pacer != nil {
+		t.pacer.Advance(now)
+	}
+	t.rtcp.Advance(now, t.payloads.Settled())
+	t.monitor.Advance(now)
+}
+
+func (t *track) deadline() time.Time {
+	due := clock.Earliest(t.detector.Deadline(), t.selector.Deadline())
+	due = clock.Earliest(due, t.jitter.Deadline())
+	due = clock.Earliest(due, t.framesDeadline())
+	if t.pacer != nil {
+		due = clock.Earliest(due, t.pacer.Deadline())
+	}
+	due = clock.Earliest(due, t.rtcp.Deadline())
+	return clock.Earliest(due, t.monitor.Deadline())
+}
+
+func (t *track) finish() {
+	t.detector.Flush()
+	t.selector.Flush(t.now)
+	t.jitter.Flush()
+	t.flushFrames()
+	if t.pacer != nil {
+		t.pacer.Flush()
+	}
+	t.rtcp.SendBye(t.now)
+	t.monitor.Finish(t.now)
+}
+
+// framesDeadline is that of the stages behind the jitter buffer, which run one
+// latency late. It only counts while the buffer is empty: until then, what they
+// lack may yet come.
+func (t *track) framesDeadline() time.Time {
+	if !t.payloads.Pending() || t.jitter.Holding() {
+		return time.Time{}
+	}
+	due := clock.Earliest(t.payloads.Deadline(), t.timeline.Deadline())
+	if t.selector.SaidBye() {
+		due = clock.Earliest(due, t.selector.LastPacket())
+	}
+	if due.IsZero() {
+		return due
+	}
+	return due.Add(t.latency.Wait())
+}
+
+func (t *track) advanceFrames(now time.Time) {
+	if !clock.Due(t.framesDeadline(), now) {
+		return
+	}
+	lagging := now.Add(-t.latency.Wait())
+	if t.selector.SaidBye() && !t.selector.LastPacket().After(lagging) {
+		t.flushFrames()
+		return
+	}
+	t.payloads.Advance(lagging)
+	t.timeline.Advance(lagging)
+}
+
+func (t *track) flushFrames() {
+	t.payloads.Flush()
+	t.timeline.Flush()
+}

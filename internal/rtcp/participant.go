@@ -1,0 +1,241 @@
+// Package rtcp is a track's side of RTCP: whose packets it believes, when its
+// own reports and feedback leave, and where they go.
+package rtcp
+
+import (
+	"math"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/pion/rtcp"
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/internal/clock"
+	"github.com/rxd/rxd/internal/observe/logging"
+	"github.com/rxd/rxd/internal/observe/stats"
+	"github.com/rxd/rxd/internal/rtcp/feedback"
+	"github.com/rxd/rxd/internal/rtcp/report"
+	"github.com/rxd/rxd/internal/settings/plan"
+)
+
+const (
+	// maxEarly is how many RTCP packets are kept from senders not yet followed.
+	// Many send a report just before their first RTP packet.
+	maxEarly = 4
+	// idleStep is what reports to a silent source are put off to a multiple of,
+	// so that many idle streams share one wake-up.
+	idleStep = time.Second
+)
+
+// A Source is the sender being followed. The source selector documents the methods.
+type Source interface {
+	From() netip.AddrPort
+	IsActiveHost(netip.AddrPort) bool
+	LastPacket() time.Time
+	SaidBye() bool
+	Bye(time.Time)
+}
+
+// Config is what a [Participant] is made from.
+type Config struct {
+	Plan plan.RTCP
+	// Mux says that RTCP shares the RTP port (RFC 5761).
+	Mux      bool
+	CNAME    string
+	Random   *rand.Rand
+	Source   Source
+	Feedback *feedback.Requester
+	// Send sends a datagram. It is used only if Plan.Send is set.
+	Send func(data []byte, to netip.AddrPort) error
+	// SenderReport receives one moment on the source's two clocks.
+	SenderReport func(wallclock time.Duration, timestamp uint32)
+	Counters     *stats.Counters
+	Log          *logging.Limiter
+}
+
+// A Participant is a receiver in an RTP session with one source at a time.
+type Participant struct {
+	config  Config
+	session *report.Session
+	early   []compound
+
+	// Of the active source.
+	ssrc     uint32
+	packets  int
+	replyTo  netip.AddrPort // where its RTCP came from
+	lastRTCP time.Time
+	cname    string
+}
+
+// A compound is one received RTCP datagram.
+type compound struct {
+	parts []rtcp.Packet
+	size  int
+	from  netip.AddrPort
+	at    time.Time
+}
+
+// NewParticipant returns a participant that has no source yet.
+func NewParticipant(config Config) *Participant {
+	return &Participant{config: config, session: report.NewSession(report.Config{
+		CNAME: config.CNAME, Bandwidth: config.Plan.Bandwidth, Random: config.Random,
+		Extended: config.Plan.XR && config.Plan.Send, ReducedSize: config.Plan.ReducedSize,
+	})}
+}
+
+// Reception returns the statistics that reports are made from.
+func (p *Participant) Reception() *report.Reception { return &p.session.Reception }
+
+// SourceCNAME returns the name that the source gives itself, if any.
+func (p *Participant) SourceCNAME() string { return p.cname }
+
+// Follow turns to a new source, and reads the RTCP that came ahead of it.
+func (p *Participant) Follow(ssrc uint32) {
+	p.session.Stop()
+	p.session.Follow(ssrc)
+	p.config.Feedback.Restart()
+	p.ssrc, p.packets, p.replyTo, p.cname = ssrc, 0, netip.AddrPort{}, ""
+	for _, packet := range p.early {
+		p.apply(packet)
+	}
+	p.early = nil
+}
+
+// Restart prepares for a new numbering of the same source.
+func (p *Participant) Restart() {
+	p.session.Restart()
+	p.config.Feedback.Restart()
+}
+
+// ReceivedRTP notes an RTP datagram of the active source.
+func (p *Participant) ReceivedRTP(size int, at time.Time) {
+	if !p.config.Plan.Send {
+		return
+	}
+	p.config.Feedback.Budget.Received(size)
+	if p.packets++; p.validated() {
+		p.session.Start(at)
+	}
+}
+
+// validated is false for a source's lone packet, which may be forged.
+func (p *Participant) validated() bool { return p.packets > 1 }
+
+// Receive takes an RTCP datagram.
+func (p *Participant) Receive(data []byte, from netip.AddrPort, at time.Time) {
+	parts, err := report.Parse(data)
+	if err != nil {
+		p.config.Counters.RTCPMalformed++
+		p.config.Log.Warn(at, "malformed RTCP", zap.Stringer("from", from), zap.Error(err))
+	} else {
+		p.config.Counters.RTCPReceived++
+	}
+	if packet := (compound{parts, len(data), from, at}); len(parts) > 0 && !p.apply(packet) {
+		p.early = append(slices.Delete(p.early, 0, max(0, len(p.early)+1-maxEarly)), packet)
+	}
+}
+
+// apply acts on RTCP, and reports whether it was the active source's. Only the
+// source's own host is believed, or anyone could redirect our reports.
+func (p *Participant) apply(packet compound) bool {
+	source := p.config.Source
+	if !source.IsActiveHost(packet.from) {
+		return false
+	}
+	info := p.session.Receive(packet.parts, packet.size, packet.at)
+	if info.FromSource {
+		p.replyTo, p.lastRTCP = packet.from, packet.at
+	}
+	if info.Wallclock != 0 {
+		p.config.SenderReport(info.Wallclock, info.Timestamp)
+	}
+	if info.CNAME != "" {
+		p.cname = info.CNAME
+	}
+	if info.RoundTrip > 0 {
+		p.config.Feedback.RoundTrip().Measure(info.RoundTrip)
+	}
+	if info.Bye && !source.SaidBye() {
+		source.Bye(packet.at)
+		p.config.Log.Info(packet.at, "source said BYE", zap.Uint32("ssrc", p.ssrc))
+	}
+	return info.FromSource || info.Bye
+}
+
+// Deadline returns when Advance next has work, or zero for never.
+func (p *Participant) Deadline() time.Time {
+	due := p.session.Deadline()
+	if !due.IsZero() && due.Sub(p.config.Source.LastPacket()) > idleStep {
+		due = due.Add(idleStep - time.Duration(due.UnixNano())%idleStep)
+	}
+	return clock.Earliest(due, p.config.Feedback.Deadline())
+}
+
+// Advance sends the feedback and the report that are due. Numbers from settled
+// on may still be on their way.
+func (p *Participant) Advance(now time.Time, settled int64) {
+	if !clock.Due(p.Deadline(), now) {
+		return
+	}
+	requester := p.config.Feedback
+	if !p.validated() || p.config.Source.SaidBye() || p.timedOut(now) {
+		p.session.Stop()
+		requester.Suspend()
+		return
+	}
+	if messages := requester.Collect(now, p.session.SSRC(), p.ssrc); len(messages) > 0 {
+		data := p.session.Feedback(now, messages...)
+		requester.Budget.Sent(len(data))
+		p.send(now, data)
+	}
+	p.send(now, p.session.Regular(now, settled))
+}
+
+// timedOut reports whether the source has long sent neither RTP nor RTCP
+// (RFC 3550 §6.3.5).
+func (p *Participant) timedOut(now time.Time) bool {
+	return now.Sub(clock.Latest(p.config.Source.LastPacket(), p.lastRTCP)) > p.session.Timeout()
+}
+
+// SendBye leaves the session.
+func (p *Participant) SendBye(now time.Time) {
+	if !p.validated() || p.timedOut(now) {
+		return
+	}
+	// Only a member that has made itself known may say BYE (RFC 3550 §6.3.7).
+	if !p.session.Reported() {
+		p.send(now, p.session.Compound(now))
+	}
+	p.send(now, p.session.Bye(now))
+}
+
+// send sends a datagram, if there is one.
+func (p *Participant) send(now time.Time, data []byte) {
+	to := p.destination()
+	if data == nil || !to.IsValid() {
+		return
+	}
+	if err := p.config.Send(data, to); err != nil {
+		p.config.Log.Warn(now, "cannot send RTCP", zap.Stringer("to", to), zap.Error(err))
+		return
+	}
+	p.config.Counters.RTCPSent++
+}
+
+func (p *Participant) destination() netip.AddrPort {
+	from := p.config.Source.From()
+	switch {
+	case p.config.Plan.To.IsValid():
+		return p.config.Plan.To
+	case p.replyTo.Addr() == from.Addr():
+		return p.replyTo
+	case p.config.Mux:
+		return from
+	case from.Port() == math.MaxUint16:
+		return netip.AddrPort{}
+	default:
+		return netip.AddrPortFrom(from.Addr(), from.Port()+1)
+	}
+}
