@@ -3,28 +3,30 @@ package sink
 import (
 	"io"
 	"sync"
+
+	"github.com/rxd/rxd/sink/internal/destination"
 )
 
-// spares is shared, as an output needs a batch only while it writes. Batches
+// batches is shared, as an output needs a batch only while it writes. Batches
 // grow to fit, which for most streams is small.
-var spares = sync.Pool{New: func() any { return new(batch) }}
+var batches = sync.Pool{New: func() any { return new(batch) }}
 
 // A batch is the bytes of one write: pieces of queued frames, and between them
-// copies of whatever else a framer wrote.
+// copies of whatever else a muxer wrote.
 type batch struct {
-	pieces  [][]byte
-	lenders []*entry // one for each borrowed piece
-	copied  []byte
-	listed  int // how much of copied is in pieces
+	pieces [][]byte
+	owners []*entry // one for each borrowed piece
+	copied []byte
+	listed int // how much of copied is in pieces
 }
 
 func (b *batch) copy(p []byte) { b.copied = append(b.copied, p...) }
 
 // borrow adds a part of an entry's data, which must be released once more for it.
-func (b *batch) borrow(p []byte, lender *entry) {
+func (b *batch) borrow(p []byte, owner *entry) {
 	b.listCopied()
-	b.pieces, b.lenders = append(b.pieces, p), append(b.lenders, lender)
-	lender.loans++
+	b.pieces, b.owners = append(b.pieces, p), append(b.owners, owner)
+	owner.refs++
 }
 
 func (b *batch) listCopied() {
@@ -33,17 +35,17 @@ func (b *batch) listCopied() {
 	}
 }
 
-// writeTo needs a [pieceWriter] if anything was borrowed.
+// writeTo needs a [destination.PieceWriter] if anything was borrowed.
 func (b *batch) writeTo(target io.Writer) (int, error) {
-	if len(b.lenders) == 0 {
+	if len(b.owners) == 0 {
 		return target.Write(b.copied)
 	}
 	b.listCopied()
-	return target.(pieceWriter).writePieces(b.pieces)
+	return target.(destination.PieceWriter).WritePieces(b.pieces)
 }
 
 func (b *batch) reset() {
 	clear(b.pieces)
-	clear(b.lenders)
-	*b = batch{pieces: b.pieces[:0], lenders: b.lenders[:0], copied: b.copied[:0]}
+	clear(b.owners)
+	*b = batch{pieces: b.pieces[:0], owners: b.owners[:0], copied: b.copied[:0]}
 }

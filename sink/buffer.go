@@ -1,25 +1,24 @@
 package sink
 
-import "io"
+import (
+	"io"
+
+	"github.com/rxd/rxd/sink/internal/destination"
+)
 
 // minBorrowed is the size below which a copy costs less than a piece, in bytes.
 const minBorrowed = 1 << 10
 
-// A pieceWriter writes several slices at the cost of one.
-type pieceWriter interface {
-	writePieces(pieces [][]byte) (int, error)
-}
-
-// A buffer gathers a framer's writes into batches of about batchSize. Its first
+// A buffer gathers a muxer's writes into batches of about batchSize. Its first
 // error is final.
 type buffer struct {
 	target io.Writer
 	queue  *queue
-	// framing is the entry that the framer is writing, if any. A pieceWriter
+	// muxing is the entry that the muxer is writing, if any. A destination.PieceWriter
 	// gets its data from where it lies.
-	framing *entry
+	muxing *entry
 
-	batch   *batch // from spares, or nil
+	batch   *batch // from batches, or nil
 	size    int64  // of all that it has taken
 	written int64  // of all that the target has taken
 	err     error
@@ -29,13 +28,13 @@ func (b *buffer) Write(p []byte) (int, error) {
 	if b.size-b.written+int64(len(p)) > batchSize {
 		b.err = b.flush()
 	}
-	_, takesPieces := b.target.(pieceWriter)
+	_, takesPieces := b.target.(destination.PieceWriter)
 	switch {
 	case b.err != nil:
 	case len(p) >= batchSize:
 		b.record(b.target.Write(p))
-	case takesPieces && len(p) >= minBorrowed && b.framing != nil && b.framing.holds(p):
-		b.begin().borrow(p, b.framing)
+	case takesPieces && len(p) >= minBorrowed && b.muxing != nil && b.muxing.holds(p):
+		b.begin().borrow(p, b.muxing)
 	default:
 		b.begin().copy(p)
 	}
@@ -48,7 +47,7 @@ func (b *buffer) Write(p []byte) (int, error) {
 
 func (b *buffer) begin() *batch {
 	if b.batch == nil {
-		b.batch = spares.Get().(*batch)
+		b.batch = batches.Get().(*batch)
 	}
 	return b.batch
 }
@@ -58,18 +57,18 @@ func (b *buffer) flush() error {
 		return b.err
 	}
 	b.record(b.batch.writeTo(b.target))
-	for _, e := range b.batch.lenders {
+	for _, e := range b.batch.owners {
 		b.queue.release(e)
 	}
 	b.batch.reset()
-	spares.Put(b.batch)
+	batches.Put(b.batch)
 	b.batch = nil
 	return b.err
 }
 
 func (b *buffer) record(n int, err error) { b.written, b.err = b.written+int64(n), err }
 
-// A patchable is the buffer of a regular file, whose header a framer may amend.
+// A patchable is the buffer of a regular file, whose header a muxer may amend.
 type patchable struct {
 	*buffer
 	file io.WriterAt

@@ -10,10 +10,11 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/rxd/rxd/internal/stdio"
 	"github.com/rxd/rxd/reassembly"
-	"github.com/rxd/rxd/sink/internal/framing"
-	"github.com/rxd/rxd/sink/internal/pattern"
+	"github.com/rxd/rxd/sink/internal/destination"
+	"github.com/rxd/rxd/sink/internal/destination/archive"
+	"github.com/rxd/rxd/sink/internal/destination/pattern"
+	"github.com/rxd/rxd/sink/internal/format"
 )
 
 // A Track is one of the media that an output takes.
@@ -77,7 +78,7 @@ type Config struct {
 
 // Check returns the name of the output's format, or an error that says what
 // to change. It neither reads nor writes any file.
-func (c Config) Check() (format string, err error) {
+func (c Config) Check() (string, error) {
 	if err := c.checkSettings(); err != nil {
 		return "", err
 	}
@@ -86,17 +87,18 @@ func (c Config) Check() (format string, err error) {
 			return "", err
 		}
 	}
-	if format, err = framing.Choose(c.Format, c.Path); err != nil {
+	name, err := format.Choose(c.Format, c.Path)
+	if err != nil {
 		return "", err
 	}
 	codecs := make([]reassembly.Codec, len(c.Tracks))
 	for i, track := range c.Tracks {
 		codecs[i] = track.Codec
 	}
-	if err := framing.Check(format, codecs); err != nil {
+	if err := format.Check(name, codecs); err != nil {
 		return "", err
 	}
-	return format, nil
+	return name, nil
 }
 
 func (c Config) checkSettings() error {
@@ -111,7 +113,7 @@ func (c Config) checkSettings() error {
 		return errors.New("the output takes no track: check --track")
 	case c.Segment < 0 || c.SegmentSize < 0 || c.Keep < 0 || c.KeepSize < 0:
 		return errors.New("segment, segment_size, keep and keep_size cannot be negative: leave one out to turn it off")
-	case c.segmented() && (c.Path == "" || stdio.IsStdout(c.Path)):
+	case c.segmented() && (c.Path == "" || c.IsStdout()):
 		return errors.New("only files can be cut into segments: give a path such as rec/{time}.mkv, or leave out segment and segment_size")
 	case !c.segmented() && (c.Keep > 0 || c.KeepSize > 0 || len(c.OnSegment) > 0):
 		return errors.New("keep, keep_size and on_segment act on finished segments: add segment or segment_size")
@@ -136,12 +138,30 @@ func (c Config) pattern() (*pattern.Pattern, error) {
 	return pattern.Parse(c.Path, cmp.Or(c.Name, "stream"), strings.Join(numbers, "+"), c.segmented())
 }
 
+// IsStdout reports whether Path is one of the names of standard output.
+func (c Config) IsStdout() bool { return destination.IsStdout(c.Path) }
+
+// destination returns the settings of where the bytes go. Check must have passed.
+func (c Config) destination() destination.Config {
+	names, _ := c.pattern() // nil for a program
+	first := c.Tracks[0]
+	return destination.Config{
+		Path: c.Path, Exec: c.Exec, Segmented: c.segmented(), Block: c.Block, Logger: c.Logger,
+		Ext:    format.Extension(c.Format, cmp.Or(first.Format, &reassembly.Format{Codec: first.Codec})),
+		Refuse: c.Existing == Refuse, Overwrite: c.Existing == Overwrite,
+		Archive: archive.Config{
+			Pattern: names, Keep: c.Keep, KeepSize: c.KeepSize, Command: c.OnSegment,
+			Sync: c.segmented(), Patient: c.Block, Logger: c.Logger,
+		},
+	}
+}
+
 // label names the output in logs and errors.
 func (c Config) label() string {
 	switch {
 	case len(c.Exec) > 0:
 		return c.Exec[0]
-	case stdio.IsStdout(c.Path):
+	case c.IsStdout():
 		return "stdout"
 	}
 	return c.Path

@@ -21,9 +21,9 @@ type entry struct {
 	track int
 	ssrc  uint32
 	next  *entry
-	// loans counts the pieces of Data that wait in a batch. Each is released
+	// refs counts the pieces of Data that wait in a batch. Each is released
 	// like the entry itself, and the last release frees it.
-	loans int
+	refs int
 }
 
 // entries holds idle entries by size class. All outputs share it, and the

@@ -192,7 +192,7 @@ func TestSearchForAFreeNameEnds(t *testing.T) {
 	o := mustOpen(t, Config{Path: filepath.Join(folder, "{n}.h264")})
 	original := filepath.Join(folder, "original")
 	plant(t, original, "")
-	for n := 1; n <= maxTakenNames; n++ {
+	for n := 1; n <= 10_000; n++ {
 		if err := os.Link(original, filepath.Join(folder, fmt.Sprintf("%08d.h264", n))); err != nil {
 			t.Skip(err)
 		}

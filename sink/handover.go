@@ -11,15 +11,15 @@ import (
 // has come to a keyframe at or past the time of the cut. So lagging audio stays
 // with its pictures, and a second video track loses nothing.
 type handover struct {
-	previous *container
+	previous *session
 	behind   []bool // by track: it still writes to previous
 	seconds  float64
 	arrival  time.Time
 	deadline time.Time
 }
 
-func newHandover(previous *container, first *entry, now time.Time) handover {
-	h := handover{previous: previous, seconds: first.seconds(), arrival: first.Arrival, deadline: now.Add(trackPatience)}
+func newHandover(previous *session, first *entry, now time.Time) handover {
+	h := handover{previous: previous, seconds: first.seconds(), arrival: first.Arrival, deadline: now.Add(trackTimeout)}
 	for _, waiting := range previous.waiting {
 		h.behind = append(h.behind, !waiting)
 	}
@@ -41,9 +41,9 @@ func (h *handover) pass(e *entry) bool {
 	return !slices.Contains(h.behind, true) || h.overdue(e)
 }
 
-func (h *handover) overdue(e *entry) bool { return e.Arrival.Sub(h.arrival) > trackPatience }
+func (h *handover) overdue(e *entry) bool { return e.Arrival.Sub(h.arrival) > trackTimeout }
 
-// awaitsKeyframe reports whether a further cut would strand a video track.
+// awaitsKeyframe reports whether a further cut would leave a video track with no keyframe to go on from.
 func (h *handover) awaitsKeyframe(formats []*reassembly.Format) bool {
 	for track, behind := range h.behind {
 		if behind && formats[track].Kind == reassembly.Video {

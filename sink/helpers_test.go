@@ -18,6 +18,8 @@ import (
 	"go.uber.org/zap/zaptest/observer"
 
 	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink/internal/destination"
+	"github.com/rxd/rxd/sink/internal/destination/pattern"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -136,7 +138,7 @@ func watchLog() (*zap.Logger, *observer.ObservedLogs) {
 
 // A fake is a destination in memory, which can be made to stall or to fail.
 type fake struct {
-	kind    traits
+	kind    destination.Traits
 	forgets bool // it keeps no content
 
 	mu         sync.Mutex
@@ -149,7 +151,7 @@ type fake struct {
 
 var errFull = errors.New("no space left")
 
-func startFake(t *testing.T, config Config, kind traits) (*Output, *fake) {
+func startFake(t *testing.T, config Config, kind destination.Traits) (*Output, *fake) {
 	t.Helper()
 	if config.Tracks == nil {
 		config.Tracks = video
@@ -161,7 +163,7 @@ func startFake(t *testing.T, config Config, kind traits) (*Output, *fake) {
 		config.Format = "es"
 	}
 	f := &fake{kind: kind, room: -1}
-	o, _ := start(config, func(context.Context, Config) (destination, error) { return f, nil })
+	o, _ := start(config, func(context.Context, destination.Config) (destination.Destination, error) { return f, nil })
 	t.Cleanup(func() { _ = closeWithin(o, time.Second) })
 	return o, f
 }
@@ -192,7 +194,7 @@ type writerFunc func([]byte) (int, error)
 
 func (w writerFunc) Write(p []byte) (int, error) { return w(p) }
 
-func (f *fake) open(*entry) (io.Writer, error) {
+func (f *fake) Open(pattern.Values) (io.Writer, error) {
 	content := new(strings.Builder)
 	f.with(func() { f.containers = append(f.containers, content) })
 	return writerFunc(func(p []byte) (n int, err error) {
@@ -214,8 +216,8 @@ func (f *fake) open(*entry) (io.Writer, error) {
 	}), nil
 }
 
-func (f *fake) traits() traits          { return f.kind }
-func (f *fake) finish(io.Writer)        { f.with(func() { f.finished++ }) }
-func (f *fake) gone() <-chan struct{}   { return nil }
-func (f *fake) reset(fault error) error { return fault }
-func (f *fake) close() error            { return nil }
+func (f *fake) Traits() destination.Traits { return f.kind }
+func (f *fake) Finish(io.Writer)           { f.with(func() { f.finished++ }) }
+func (f *fake) Gone() <-chan struct{}      { return nil }
+func (f *fake) Reset(fault error) error    { return fault }
+func (f *fake) Close() error               { return nil }

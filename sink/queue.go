@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink/internal/destination"
 )
 
 // A queue that is under its ceiling takes one more frame, of whatever size.
@@ -43,7 +44,7 @@ type queue struct {
 	gates []Result
 
 	// shortcut, while the writer rests, takes frames of the codec as they are.
-	shortcut *shortcut
+	shortcut *destination.Shortcut
 	codec    reassembly.Codec
 
 	// refusal is what becomes of every frame, unless it is Queued. It lasts
@@ -53,14 +54,14 @@ type queue struct {
 
 	overflowing bool
 	warnedAt    time.Time
-	ledger
+	counters
 }
 
 func newQueue(config Config, live bool) *queue {
 	q := &queue{
 		ceiling: fileCeiling, wakeAt: batchSize, block: config.Block, logger: config.Logger,
 		wake: make(chan struct{}, 1), asleep: true, gates: slices.Repeat([]Result{Skipped}, len(config.Tracks)),
-		ledger: ledger{tracks: make([]trackLedger, len(config.Tracks))},
+		counters: counters{tracks: make([]trackCounters, len(config.Tracks))},
 	}
 	q.room.L = &q.mu
 	if live {
@@ -105,7 +106,7 @@ func (q *queue) tryShortcut(frame *reassembly.Frame) (sent int) {
 	if q.shortcut == nil || q.head != nil || frame.Format.Codec != q.codec {
 		return 0
 	}
-	sent = q.shortcut.try(frame.Data)
+	sent = q.shortcut.Try(frame.Data)
 	if q.bytesWritten += int64(sent); sent > 0 && sent == len(frame.Data) {
 		q.written++
 	}
@@ -113,7 +114,7 @@ func (q *queue) tryShortcut(frame *reassembly.Frame) (sent int) {
 }
 
 // offerShortcut holds until the writer next takes frames, or meets a fault.
-func (q *queue) offerShortcut(s *shortcut, codec reassembly.Codec) {
+func (q *queue) offerShortcut(s *destination.Shortcut, codec reassembly.Codec) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.shortcut, q.codec = s, codec
@@ -162,7 +163,7 @@ func (q *queue) append(e *entry) {
 	q.bytes.Add(e.cost())
 	q.tracks[e.track].unwritten++
 	if e.Keyframe {
-		q.tracks[e.track].stranded = false
+		q.tracks[e.track].needsKeyframe = false
 	}
 }
 
@@ -176,7 +177,7 @@ func (q *queue) signal() {
 func (q *queue) needsKeyframe(track int) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	return (q.gates[track] != Queued || q.tracks[track].stranded) && !q.closing && !q.refusing() && !q.full()
+	return (q.gates[track] != Queued || q.tracks[track].needsKeyframe) && !q.closing && !q.refusing() && !q.full()
 }
 
 // take hands the writer all waiting entries, each of which it must release. If
@@ -192,8 +193,8 @@ func (q *queue) take(now time.Time) (first *entry, closing bool) {
 // release ends one use of an entry, and returns the next entry.
 func (q *queue) release(e *entry) *entry {
 	next := e.next
-	if e.loans > 0 {
-		e.loans--
+	if e.refs > 0 {
+		e.refs--
 		return next
 	}
 	q.bytes.Add(-e.cost())
@@ -245,12 +246,12 @@ func (q *queue) close() {
 	q.signal()
 }
 
-// seal fixes the counters for good, whatever a stuck writer may yet do, and
+// freeze fixes the counters for good, whatever a stuck writer may yet do, and
 // returns the cause of the failed state.
-func (q *queue) seal() error {
+func (q *queue) freeze() error {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.discard()
-	q.sealed = true
+	q.frozen = true
 	return q.err
 }

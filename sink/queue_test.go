@@ -11,11 +11,12 @@ import (
 	"time"
 
 	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink/internal/destination"
 )
 
 var (
-	likeFile = traits{files: true}
-	likePipe = traits{live: true}
+	likeFile = destination.Traits{Files: true}
+	likePipe = destination.Traits{Live: true}
 )
 
 func wantContents(t *testing.T, f *fake, want ...string) {
@@ -86,7 +87,7 @@ func TestFileIsWrittenInBatchesAndSoon(t *testing.T) {
 }
 
 func TestIdleOutputNeverWakes(t *testing.T) {
-	for _, kind := range []traits{likeFile, likePipe} {
+	for _, kind := range []destination.Traits{likeFile, likePipe} {
 		synctest.Test(t, func(t *testing.T) {
 			o, _ := startFake(t, Config{}, kind)
 			send(t, o, "K a", Queued)
@@ -102,7 +103,7 @@ func TestIdleOutputNeverWakes(t *testing.T) {
 
 func TestStalledOutputDropsToAKeyframeInBoundedMemory(t *testing.T) {
 	for name, c := range map[string]struct {
-		kind          traits
+		kind          destination.Traits
 		ceiling, size int64
 	}{
 		"pipe":           {likePipe, liveCeiling, 100_000},
@@ -173,7 +174,7 @@ func TestBlockWaitsAndLosesNothing(t *testing.T) {
 }
 
 func TestCloseGivesUpOnAStuckWrite(t *testing.T) {
-	for _, kind := range []traits{likeFile, likePipe} {
+	for _, kind := range []destination.Traits{likeFile, likePipe} {
 		synctest.Test(t, func(t *testing.T) {
 			o, f := startFake(t, Config{Block: true}, kind)
 			release := f.hold()
@@ -191,7 +192,7 @@ func TestCloseGivesUpOnAStuckWrite(t *testing.T) {
 
 			began := time.Now()
 			err := closeWithin(o, 4*time.Second)
-			if took := time.Since(began); took > 4*time.Second+unwindTime || (err == nil) != kind.live {
+			if took := time.Since(began); took > 4*time.Second+unwindTime || (err == nil) != kind.Live {
 				t.Errorf("Close took %v and returned %v", took, err)
 			}
 			release()
@@ -279,7 +280,7 @@ func TestEveryFrameIsAccountedFor(t *testing.T) {
 	for seed := range uint64(10) {
 		synctest.Test(t, func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
-			o, f := startFake(t, Config{SegmentSize: 2000}, traits{files: true, live: seed%2 == 0})
+			o, f := startFake(t, Config{SegmentSize: 2000}, destination.Traits{Files: true, Live: seed%2 == 0})
 			o.queue.ceiling = 4000
 			results, release := map[Result]int64{}, func() {}
 			for i := range 2000 {

@@ -9,11 +9,14 @@ import (
 
 	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/reassembly"
-	"github.com/rxd/rxd/sink/internal/framing"
+	"github.com/rxd/rxd/sink/internal/container"
+	"github.com/rxd/rxd/sink/internal/destination"
+	"github.com/rxd/rxd/sink/internal/destination/pattern"
+	"github.com/rxd/rxd/sink/internal/format"
 )
 
 const (
-	// idleTime is how long after the last frame a framer gives up what it holds.
+	// idleTime is how long after the last frame a muxer gives up what it holds.
 	idleTime = 500 * time.Millisecond
 	// maxChanges is how many containers changes of format may begin within
 	// changeWindow, so that no sender can make a file or a process a packet.
@@ -26,24 +29,24 @@ const (
 type recorder struct {
 	Config
 	queue   *queue
-	dest    destination
+	dest    destination.Destination
 	formats []*reassembly.Format // the latest of each track
 	cutter  cutter
 
 	begun    bool
-	current  *container
+	current  *session
 	handover handover
-	idleAt   time.Time // zero once the framers have been drained
+	idleAt   time.Time // zero once the muxers have been drained
 
 	changes      int
 	changesSince time.Time
 	warned       map[string]bool
 }
 
-func newRecorder(config Config, q *queue, dest destination) *recorder {
+func newRecorder(config Config, q *queue, dest destination.Destination) *recorder {
 	r := &recorder{
 		Config: config, queue: q, dest: dest, warned: map[string]bool{},
-		cutter: cutter{period: config.Segment, size: config.SegmentSize, bySource: dest.traits().bySource},
+		cutter: cutter{period: config.Segment, size: config.SegmentSize, bySource: dest.Traits().BySource},
 	}
 	for _, track := range config.Tracks {
 		r.formats = append(r.formats, track.Format)
@@ -60,7 +63,7 @@ func (r *recorder) write(e *entry, now time.Time) error {
 	r.formats[e.track], r.idleAt = e.Format, now.Add(idleTime)
 	r.cutter.observe(e)
 	if r.handover.claims(e) {
-		if err := r.put(r.handover.previous, e); !errors.Is(err, framing.ErrNewFile) {
+		if err := r.put(r.handover.previous, e); !errors.Is(err, container.ErrNewFile) {
 			return err
 		}
 	}
@@ -73,14 +76,14 @@ func (r *recorder) write(e *entry, now time.Time) error {
 		return r.begin(e, now)
 	}
 	err := r.put(r.current, e)
-	if !errors.Is(err, framing.ErrNewFile) {
+	if !errors.Is(err, container.ErrNewFile) {
 		return err
 	}
 	if !e.Keyframe || !r.allowChange(now) {
 		r.passOver(r.current, e)
 		return nil
 	}
-	if r.dest.traits().files {
+	if r.dest.Traits().Files {
 		r.Logger.Info("the format has changed: going on in a new file", zap.String("codec", string(e.Format.Codec)))
 	} else {
 		r.warnOnce("the format has changed: the stream starts again with a new header", nil)
@@ -90,10 +93,10 @@ func (r *recorder) write(e *entry, now time.Time) error {
 
 // checkExtension only warns: the codec may not be known until it comes, and a
 // live stream cannot be had again.
-func (r *recorder) checkExtension(format *reassembly.Format) {
-	if r.Format == framing.ES && framing.Misleads(r.Path, format) {
+func (r *recorder) checkExtension(f *reassembly.Format) {
+	if r.Format == format.ES && format.Misleads(r.Path, f) {
 		r.Logger.Warn("the path's extension names another codec, and rxd does not convert: rename the file",
-			zap.String("codec", string(format.Codec)), zap.String("usual_extension", framing.Extension(r.Format, format)))
+			zap.String("codec", string(f.Codec)), zap.String("usual_extension", "."+format.Extension(r.Format, f)))
 	}
 }
 
@@ -103,23 +106,23 @@ func (r *recorder) cutDue(e *entry) bool {
 }
 
 // put writes a frame to a container, or counts it as lost.
-func (r *recorder) put(c *container, e *entry) error {
-	if c.waiting[e.track] && !e.Keyframe {
+func (r *recorder) put(s *session, e *entry) error {
+	if s.waiting[e.track] && !e.Keyframe {
 		r.queue.lose(e)
 		return nil
 	}
-	err := c.write(e)
-	if errors.Is(err, framing.ErrUnfit) {
+	err := s.write(e)
+	if errors.Is(err, container.ErrUnfit) {
 		r.warnOnce("the format cannot hold some frames, which are left out", err)
-		r.passOver(c, e)
+		r.passOver(s, e)
 		return nil
 	}
 	return err
 }
 
 // passOver loses a frame, and with it those that depend on it.
-func (r *recorder) passOver(c *container, e *entry) {
-	c.waiting[e.track] = c.waiting[e.track] || !e.Disposable
+func (r *recorder) passOver(s *session, e *entry) {
+	s.waiting[e.track] = s.waiting[e.track] || !e.Disposable
 	r.queue.lose(e)
 }
 
@@ -128,18 +131,13 @@ func (r *recorder) begin(e *entry, now time.Time) error {
 	if err := r.retire(e, now); err != nil {
 		return err
 	}
-	target, err := r.dest.open(e)
+	target, err := r.dest.Open(pattern.Values{Time: e.Arrival, SSRC: e.ssrc, Ext: format.Extension(r.Format, e.Format)})
 	if err != nil {
 		return err
 	}
-	c, err := newContainer(r.Format, target, r.formats, r.queue)
-	if err != nil {
-		r.dest.finish(target)
-		return err
-	}
-	r.current = c
+	r.current = newSession(r.Format, target, r.formats, r.queue)
 	r.cutter.begin(e)
-	return r.put(c, e)
+	return r.put(r.current, e)
 }
 
 // retire makes way for a container that is to begin with the given frame.
@@ -148,7 +146,7 @@ func (r *recorder) retire(first *entry, now time.Time) error {
 		return err
 	}
 	r.handover, r.current = newHandover(r.current, first, now), nil
-	if !r.dest.traits().files || r.handover.pass(first) {
+	if !r.dest.Traits().Files || r.handover.pass(first) {
 		return r.endPrevious()
 	}
 	// Files are created by their first bytes, and must be so in order.
@@ -158,9 +156,9 @@ func (r *recorder) retire(first *entry, now time.Time) error {
 // flush writes out all that it can, and returns when it next has work without
 // a further frame, or zero for never.
 func (r *recorder) flush(now time.Time) (next time.Time, err error) {
-	flush := (*container).flush
+	flush := (*session).flush
 	if clock.Due(r.idleAt, now) {
-		flush, r.idleAt = (*container).drain, time.Time{}
+		flush, r.idleAt = (*session).drain, time.Time{}
 	}
 	if previous := r.handover.previous; previous != nil && now.Before(r.handover.deadline) {
 		next, err = r.handover.deadline, flush(previous)
@@ -175,7 +173,7 @@ func (r *recorder) flush(now time.Time) (next time.Time, err error) {
 
 // shortcut returns the way by which frames of the codec can go out without the
 // recorder, or nil if they need framing or the container is not ready for them.
-func (r *recorder) shortcut() (*shortcut, reassembly.Codec) {
+func (r *recorder) shortcut() (*destination.Shortcut, reassembly.Codec) {
 	if !r.verbatim() || r.current.waiting[0] {
 		return nil, ""
 	}
@@ -184,7 +182,7 @@ func (r *recorder) shortcut() (*shortcut, reassembly.Codec) {
 
 // verbatim reports whether there is a container that takes frames just as they are.
 func (r *recorder) verbatim() bool {
-	return r.current != nil && len(r.formats) == 1 && framing.Verbatim(r.Format, r.formats[0].Codec)
+	return r.current != nil && len(r.formats) == 1 && format.Verbatim(r.Format, r.formats[0].Codec)
 }
 
 // finish ends every container.
@@ -200,12 +198,12 @@ func (r *recorder) endPrevious() error {
 	return r.end(previous)
 }
 
-func (r *recorder) end(c *container) error {
-	if c == nil {
+func (r *recorder) end(s *session) error {
+	if s == nil {
 		return nil
 	}
-	defer r.dest.finish(c.buffer.target)
-	return c.end()
+	defer r.dest.Finish(s.buffer.target)
+	return s.end()
 }
 
 func (r *recorder) allowChange(now time.Time) bool {

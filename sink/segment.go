@@ -1,13 +1,11 @@
 package sink
 
-import (
-	"time"
-)
+import "time"
 
 const (
-	// trackPatience is how long a silent track may hold up a cut, or the end of
+	// trackTimeout is how long a silent track may hold up a cut, or the end of
 	// the file before it.
-	trackPatience = 10 * time.Second
+	trackTimeout = 10 * time.Second
 	// clockStep is how far arrival must run backwards to be a step of the
 	// clock, rather than one track lagging another.
 	clockStep = time.Minute
@@ -45,7 +43,7 @@ func (c *cutter) observe(e *entry) {
 // due reports whether a file of the given size is to end before the frame.
 func (c *cutter) due(e *entry, size int64) bool {
 	// Audio can be cut anywhere, so it is the video that decides, while it lasts.
-	if !e.Keyframe || !e.video() && c.hasVideo && e.Arrival.Sub(c.lastVideo).Abs() < trackPatience {
+	if !e.Keyframe || !e.video() && c.hasVideo && e.Arrival.Sub(c.lastVideo).Abs() < trackTimeout {
 		return false
 	}
 	age := e.Arrival.Sub(c.periodStart)

@@ -40,7 +40,7 @@ func (s scene) play(t *testing.T, tenths int) (containers []string) {
 		}
 		time.Sleep(100 * time.Millisecond)
 	}
-	time.Sleep(trackPatience)
+	time.Sleep(trackTimeout)
 	synctest.Wait()
 	if open := len(f.contents()) - f.finished; open != 1 {
 		t.Errorf("%d containers are open", open)

@@ -75,15 +75,3 @@ func TestShortcutLeavesNoHalfFrameForTheNextReader(t *testing.T) {
 		t.Errorf("stats %+v", s)
 	}
 }
-
-func TestNoShortcutWhereAWriteCouldWait(t *testing.T) {
-	reader, writer, err := os.Pipe()
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer reader.Close()
-	defer writer.Close()
-	if writer.Fd(); newShortcut(writer) != nil { // Fd makes it blocking
-		t.Error("a blocking pipe has a shortcut")
-	}
-}

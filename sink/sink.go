@@ -14,6 +14,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink/internal/destination"
 )
 
 // unwindTime is how long Close waits, after its context has ended, for killed
@@ -62,8 +63,8 @@ type Stats struct {
 type Output struct {
 	config Config
 	queue  *queue
-	dest   destination
-	fifo   *fifo // set if Write is to look for a reader
+	dest   destination.Destination
+	shared destination.Shared // set if Write is to look for a reader
 	abort  context.CancelFunc
 	done   chan struct{}
 }
@@ -80,20 +81,20 @@ func Open(config Config) (*Output, error) {
 	}
 	config.Format = format
 	config.Logger = config.Logger.With(zap.String("output", config.label()))
-	return start(config, openDestination)
+	return start(config, destination.Open)
 }
 
-func start(config Config, open func(context.Context, Config) (destination, error)) (*Output, error) {
+func start(config Config, open func(context.Context, destination.Config) (destination.Destination, error)) (*Output, error) {
 	ctx, abort := context.WithCancel(context.Background())
-	dest, err := open(ctx, config)
+	dest, err := open(ctx, config.destination())
 	if err != nil {
 		abort()
 		return nil, err
 	}
-	o := &Output{config: config, dest: dest, queue: newQueue(config, dest.traits().live), abort: abort, done: make(chan struct{})}
-	if fifo, ok := dest.(*fifo); ok && !config.Block {
-		o.fifo = fifo
-		if fifo.current() == nil {
+	o := &Output{config: config, dest: dest, queue: newQueue(config, dest.Traits().Live), abort: abort, done: make(chan struct{})}
+	if shared, ok := dest.(destination.Shared); ok && !config.Block {
+		o.shared = shared
+		if !shared.HasReader() {
 			o.queue.suspend(Skipped, nil, time.Time{})
 		}
 	}
@@ -108,8 +109,7 @@ func start(config Config, open func(context.Context, Config) (destination, error
 // Each track's frames must come in decoding order, with times on one timeline.
 // It does not wait, unless [Config.Block] is set.
 func (o *Output) Write(track int, ssrc uint32, frame *reassembly.Frame) Result {
-	// Looking for a reader here needs no timer, and cannot miss a keyframe.
-	if o.fifo != nil && o.queue.lacksReader() && o.fifo.look(frame) {
+	if o.shared != nil && o.queue.lacksReader() && o.shared.Look(frame) {
 		o.queue.resume()
 	}
 	return o.queue.push(track, ssrc, frame)
@@ -121,7 +121,7 @@ func (o *Output) NeedsKeyframe(track int) bool { return o.queue.needsKeyframe(tr
 
 // Live reports whether the destination is other than a regular file, in which
 // case each frame is written at once.
-func (o *Output) Live() bool { return o.dest.traits().live }
+func (o *Output) Live() bool { return o.dest.Traits().Live }
 
 // Done is closed when the output has ended for good: by Close, because the
 // reader of stdout has gone, or on an error from which it cannot recover.
@@ -131,8 +131,8 @@ func (o *Output) Done() <-chan struct{} { return o.done }
 func (o *Output) Stats() Stats {
 	stats := o.queue.stats()
 	stats.Format = o.config.Format
-	if files, ok := o.dest.(*files); ok {
-		stats.File = files.name()
+	if named, ok := o.dest.(destination.Named); ok {
+		stats.File = named.Name()
 	}
 	return stats
 }
@@ -151,7 +151,7 @@ func (o *Output) Close(ctx context.Context) error {
 	case <-ctx.Done():
 		o.giveUp()
 	}
-	return o.queue.seal()
+	return o.queue.freeze()
 }
 
 func (o *Output) giveUp() {

@@ -6,11 +6,13 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/sink/internal/destination"
 )
 
 const (
 	// A tick is how long frames gather before they go to a file. With what a
-	// framer holds back, it is what kill -9 costs, and must stay under a second.
+	// muxer holds back, it is what kill -9 costs, and must stay under a second.
 	framedTick   = 250 * time.Millisecond
 	verbatimTick = 400 * time.Millisecond
 	// Outputs tick in this many groups. A group shares one wake-up, and reuses
@@ -29,7 +31,7 @@ var writers atomic.Int64
 // A writer is an output's goroutine: it empties the queue, and deals with faults.
 type writer struct {
 	queue    *queue
-	dest     destination
+	dest     destination.Destination
 	recorder *recorder
 	logger   *zap.Logger
 	block    bool
@@ -40,7 +42,7 @@ type writer struct {
 	failure  error // logged, and not recovered from yet
 }
 
-func newWriter(config Config, q *queue, dest destination) *writer {
+func newWriter(config Config, q *queue, dest destination.Destination) *writer {
 	return &writer{
 		queue: q, dest: dest, recorder: newRecorder(config, q, dest), logger: config.Logger, block: config.Block,
 		group: writers.Add(1) % tickGroups,
@@ -55,8 +57,8 @@ func (w *writer) run(ctx context.Context) {
 	for ended := false; !ended; {
 		var err error
 		select {
-		case <-w.dest.gone():
-			err = errReaderGone
+		case <-w.dest.Gone():
+			err = destination.ErrReaderGone
 		case <-w.queue.wake:
 			ended, err = w.step(timer)
 		case <-timer.C:
@@ -68,10 +70,10 @@ func (w *writer) run(ctx context.Context) {
 	}
 	timer.Stop()
 	w.queue.close()
-	if err := w.dest.close(); err != nil && ctx.Err() == nil {
+	if err := w.dest.Close(); err != nil && ctx.Err() == nil {
 		w.queue.fail(err)
 	}
-	_ = w.queue.seal() // Close reports the error
+	_ = w.queue.freeze() // Close reports the error
 }
 
 // step writes what is waiting, and sets the timer only if there is more to do.
@@ -93,7 +95,7 @@ func (w *writer) step(timer *time.Timer) (closed bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	if w.dest.traits().live {
+	if w.dest.Traits().Live {
 		w.queue.offerShortcut(w.recorder.shortcut())
 	} else if first != nil {
 		next = w.nextTick(now)
@@ -121,12 +123,12 @@ func (w *writer) nextTick(now time.Time) time.Time {
 // the output can go on.
 func (w *writer) recover(ctx context.Context, fault error, closing bool) bool {
 	_ = w.recorder.finish() // the fault is the first error, and the one to report
-	err := w.dest.reset(fault)
+	err := w.dest.Reset(fault)
 	if ctx.Err() != nil {
 		return false
 	}
-	comeback := w.dest.traits().comeback
-	switch final := closing || w.block || comeback == never; {
+	retry := w.dest.Traits().Retry
+	switch final := closing || w.block || retry == destination.Never; {
 	case final && err == nil:
 		w.logger.Debug("the reader has gone")
 		w.queue.suspend(Skipped, nil, time.Time{})
@@ -134,7 +136,7 @@ func (w *writer) recover(ctx context.Context, fault error, closing bool) bool {
 	case final:
 		w.queue.suspend(Dropped, err, time.Time{})
 		return false
-	case comeback == withReader:
+	case retry == destination.WithReader:
 		w.logger.Info("the reader has gone: waiting for another", zap.Error(err))
 		w.queue.suspend(Skipped, nil, time.Time{})
 	default:

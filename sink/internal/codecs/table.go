@@ -1,0 +1,85 @@
+package codecs
+
+import (
+	"bytes"
+	"slices"
+
+	tscodecs "github.com/bluenviron/mediacommon/v2/pkg/formats/mpegts/codecs"
+
+	"github.com/rxd/rxd/reassembly"
+)
+
+var table = map[reassembly.Codec]*Row{
+	reassembly.H264: {
+		Extensions: []string{"h264", "264", "avc"},
+		Header:     record(avcRecord), InBand: true, NALUnits: true, ReorderDepth: h264ReorderDepth,
+		Matroska: "V_MPEG4/ISO/AVC", TS: videoInTS(&tscodecs.H264{}, 0x09, 0xF0),
+	},
+	reassembly.H265: {
+		Extensions: []string{"h265", "265", "hevc"},
+		Header:     record(hevcRecord), InBand: true, NALUnits: true, ReorderDepth: h265ReorderDepth,
+		Matroska: "V_MPEGH/ISO/HEVC", TS: videoInTS(&tscodecs.H265{}, 0x46, 0x01, 0x50),
+	},
+	reassembly.MPEG4Video: {
+		Extensions: []string{"m4v"},
+		Header:     record(configAsIs), InBand: true, ReorderDepth: mpeg4ReorderDepth,
+		Matroska: "V_MPEG4/ISO/ASP", TS: videoInTS(&tscodecs.MPEG4Video{}),
+	},
+	reassembly.H263: {
+		Extensions: []string{"h263", "263"},
+		Header:     bitmapInfo("H263"), InBand: true, NoPicture: endsSequence,
+		Matroska: "V_MS/VFW/FOURCC",
+	},
+	reassembly.VP8: {
+		Extensions: []string{"ivf"}, Elementary: IVF, FourCC: "VP80",
+		Header: record(configAsIs), InBand: true,
+		Matroska: "V_VP8", WebM: true,
+	},
+	reassembly.AAC: {
+		Extensions: []string{"aac", "adts"}, Elementary: Wrapped, Wrapper: aacWrapper,
+		Header:   aacHeader,
+		Matroska: "A_AAC", TS: aacInTS,
+	},
+	reassembly.Opus: {
+		Extensions: []string{"opus", "ogg", "oga"}, Elementary: Ogg,
+		Header: opusHeader, InBand: true,
+		Matroska: "A_OPUS", WebM: true, TS: opusInTS,
+	},
+	reassembly.PCMU: {
+		Extensions: []string{"wav"}, Elementary: WAV,
+		Header:   waveFormat(waveMuLaw, 8),
+		Matroska: "A_MS/ACM",
+	},
+	reassembly.PCMA: {
+		Extensions: []string{"wav"}, Elementary: WAV,
+		Header:   waveFormat(waveALaw, 8),
+		Matroska: "A_MS/ACM",
+	},
+	reassembly.MPEGTS: {Extensions: []string{"ts"}, Multiplex: true},
+	reassembly.Opaque: {Extensions: []string{"raw"}},
+}
+
+func record(of func(*reassembly.Format) []byte) func(*reassembly.Format) (Header, bool) {
+	return func(f *reassembly.Format) (Header, bool) { return Header{Record: of(f)}, true }
+}
+
+func configAsIs(f *reassembly.Format) []byte { return f.Config }
+
+// videoInTS puts the given access unit delimiter, if any, in each picture that
+// has none (H.222.0 §2.14.1 and §2.17.1).
+func videoInTS(listing tscodecs.Codec, delimiter ...byte) func(*reassembly.Format) Carriage {
+	prefix := slices.Concat(StartCode, delimiter)
+	carriage := Carriage{listing, VideoStreamID, func(dst, unit []byte) ([]byte, error) {
+		if len(delimiter) > 0 && !bytes.HasPrefix(unit, prefix[:len(StartCode)+1]) {
+			dst = append(dst, prefix...)
+		}
+		return append(dst, unit...), nil
+	}}
+	return func(*reassembly.Format) Carriage { return carriage }
+}
+
+// endsSequence reports whether an H.263 unit is an EOS or EOSBS code, which
+// have the group numbers 31 and 30.
+func endsSequence(unit []byte) bool {
+	return len(unit) >= 3 && unit[0] == 0 && unit[1] == 0 && unit[2] >= 0x80|30<<2
+}

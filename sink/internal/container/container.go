@@ -1,0 +1,82 @@
+// Package container holds what the writers of all containers share. Each
+// subpackage turns frames into the bytes of one container. None knows where the
+// bytes go, or owns a goroutine, lock or clock.
+package container
+
+import (
+	"errors"
+	"io"
+
+	"github.com/rxd/rxd/reassembly"
+)
+
+var (
+	// ErrNewFile says that a frame, which was not written, needs other headers
+	// than those already out. A new Writer, given its format, takes it.
+	ErrNewFile = errors.New("the changed format needs a new file")
+	// ErrUnfit says that the container cannot hold one frame. The Writer stays usable.
+	ErrUnfit = errors.New("the container cannot hold the frame")
+)
+
+// A Writer writes one file, or one reader's session. After an I/O
+// error, only Close may be called.
+type Writer interface {
+	// Write takes a track's next frame in decoding order. It keeps neither the
+	// frame nor its data, but may hold a copy for about half a second of
+	// arrival time.
+	Write(track int, f *reassembly.Frame) error
+	// Flush hands over what is held.
+	Flush() error
+	// Close finishes the container, and leaves the [io.Writer] open. It writes
+	// nothing if no frame was written.
+	Close() error
+}
+
+// An Output is a writer that counts its bytes and may be able to patch them.
+type Output struct {
+	Size int64
+
+	w    io.Writer
+	file io.WriterAt // nil for a pipe
+}
+
+// NewOutput takes w for a file that starts at offset 0 if it is an [io.WriterAt].
+func NewOutput(w io.Writer) Output {
+	file, _ := w.(io.WriterAt)
+	return Output{w: w, file: file}
+}
+
+// Seekable reports whether the output is a file.
+func (o *Output) Seekable() bool { return o.file != nil }
+
+// Put appends bytes.
+func (o *Output) Put(data []byte) error {
+	n, err := o.w.Write(data)
+	o.Size += int64(n)
+	return err
+}
+
+// Patch overwrites earlier bytes of a file, and does nothing on a pipe.
+func (o *Output) Patch(offset int64, data []byte) error {
+	if o.file == nil {
+		return nil
+	}
+	_, err := o.file.WriteAt(data, offset)
+	return err
+}
+
+// TickRate is the clock of all times in containers, in ticks a second.
+const (
+	TickRate    = 90000
+	Millisecond = TickRate / 1000
+)
+
+// Ticks converts a time from the clock of a format, to the nearest tick.
+func Ticks(t int64, f *reassembly.Format) int64 {
+	rate := int64(f.ClockRate)
+	seconds, rest := t/rate, t%rate
+	if rest < 0 {
+		seconds, rest = seconds-1, rest+rate
+	}
+	return seconds*TickRate + (rest*TickRate+rate/2)/rate
+}

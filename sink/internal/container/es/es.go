@@ -1,0 +1,53 @@
+// Package es writes elementary streams that are a run of units, with no header or end.
+package es
+
+import (
+	"io"
+
+	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink/internal/codecs"
+	"github.com/rxd/rxd/sink/internal/container"
+)
+
+// Bare returns the writer of units that need nothing around them.
+func Bare(w io.Writer) container.Writer { return bare{w} }
+
+// Wrapped returns the writer of units that each get a header, such as ADTS.
+func Wrapped(w io.Writer) container.Writer { return &wrapped{bare: bare{w}} }
+
+type bare struct{ w io.Writer }
+
+func (b bare) Write(_ int, f *reassembly.Frame) error {
+	_, err := b.w.Write(f.Data)
+	return err
+}
+
+func (bare) Flush() error { return nil }
+func (bare) Close() error { return nil }
+
+// Every wrapped unit describes itself, so only a change in the kind of header,
+// as from ADTS to LOAS, needs a new file.
+type wrapped struct {
+	bare
+	format *reassembly.Format
+	wrap   codecs.Wrapper
+	unit   []byte
+}
+
+func (s *wrapped) Write(_ int, f *reassembly.Frame) (err error) {
+	if f.Format != s.format {
+		wrap := codecs.Of(f.Format.Codec).Wrapper(f.Format)
+		if wrap == nil {
+			return container.ErrUnfit
+		}
+		if s.format != nil && codecs.Extension(f.Format) != codecs.Extension(s.format) {
+			return container.ErrNewFile
+		}
+		s.format, s.wrap = f.Format, wrap
+	}
+	if s.unit, err = s.wrap(s.unit[:0], f.Data); err != nil {
+		return container.ErrUnfit
+	}
+	_, err = s.w.Write(s.unit)
+	return err
+}

@@ -1,0 +1,136 @@
+package container
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/rxd/rxd/reassembly"
+)
+
+// OpeningWait is how long frames are held, as a rule, before a header is written.
+const OpeningWait = 500 * time.Millisecond
+
+// The bounds on those frames.
+const (
+	maxOpeningBytes  = 8 << 20
+	maxOpeningFrames = 1024
+)
+
+// A Unit is a frame as a container stores it.
+type Unit struct {
+	Track         int
+	Data          []byte
+	PTS, Duration int64 // ticks
+	Keyframe      bool
+}
+
+// A Muxer is what differs between the containers that keep time.
+type Muxer interface {
+	// Pack returns the bytes to store for a frame, valid until the next call,
+	// or nil if none are needed, or ErrUnfit or ErrNewFile. It may run ahead of
+	// Begin and Write.
+	Pack(track int, f *reassembly.Frame) ([]byte, error)
+	// Wait returns for how long frames are worth holding before Begin.
+	Wait() time.Duration
+	// Begin writes the header, knowing the first units that Write will get.
+	Begin(opening []Unit) error
+	// Write stores a unit, whose time is not negative.
+	Write(u Unit) error
+	// Finish ends a container that has begun.
+	Finish() error
+}
+
+// timed is the Writer of a Muxer. It holds the opening frames, to learn
+// the tracks' formats and the earliest time, which becomes zero. After that
+// each frame is written as it comes, so no track ever waits for another.
+type timed struct {
+	muxer    Muxer
+	headroom int64
+
+	opening      []Unit
+	openingBytes int
+	firstArrival map[int]time.Time // by track
+	tracks       int
+
+	begun  bool
+	origin int64
+}
+
+// NewTimed returns the Writer of a Muxer. Headroom is the time left free at the
+// start for a track that is still missing, since its first frames may be older
+// than those of the others.
+func NewTimed(m Muxer, tracks int, headroom int64) Writer {
+	return &timed{muxer: m, headroom: headroom, firstArrival: map[int]time.Time{}, tracks: tracks}
+}
+
+func (t *timed) Write(track int, f *reassembly.Frame) error {
+	pts := Ticks(f.PTS, f.Format)
+	// Sound from before the start would push the rest out of step. A picture
+	// is kept, at zero, because later ones need it.
+	tooEarly := t.begun && pts < t.origin && f.Format.Kind == reassembly.Audio
+	if len(f.Data) == 0 || tooEarly {
+		return ErrUnfit
+	}
+	data, err := t.muxer.Pack(track, f)
+	if err != nil || data == nil {
+		return err
+	}
+	u := Unit{Track: track, Data: data, PTS: pts, Duration: Ticks(f.Duration, f.Format), Keyframe: f.Keyframe}
+	if t.begun {
+		u.PTS = max(u.PTS-t.origin, 0)
+		return t.muxer.Write(u)
+	}
+	return t.hold(u, f.Arrival)
+}
+
+func (t *timed) hold(u Unit, arrival time.Time) error {
+	// Each track times its own wait, as a lagging one brings old arrival times.
+	if _, seen := t.firstArrival[u.Track]; !seen {
+		t.firstArrival[u.Track] = arrival
+	}
+	t.openingBytes += len(u.Data)
+	if arrival.Sub(t.firstArrival[u.Track]).Abs() >= t.muxer.Wait() ||
+		t.openingBytes > maxOpeningBytes || len(t.opening) == maxOpeningFrames {
+		t.opening = append(t.opening, u)
+		return t.Flush()
+	}
+	u.Data = bytes.Clone(u.Data)
+	t.opening = append(t.opening, u)
+	return nil
+}
+
+func (t *timed) Flush() error {
+	opening := t.opening
+	if len(opening) == 0 {
+		return nil
+	}
+	t.opening = nil
+	t.origin = slices.MinFunc(opening, byTime).PTS
+	if len(t.firstArrival) < t.tracks {
+		t.origin -= t.headroom
+	}
+	for i := range opening {
+		opening[i].PTS -= t.origin
+	}
+	if err := t.muxer.Begin(opening); err != nil {
+		return err
+	}
+	t.begun = true
+	for _, u := range opening {
+		if err := t.muxer.Write(u); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *timed) Close() error {
+	if err := t.Flush(); err != nil || !t.begun {
+		return err
+	}
+	return t.muxer.Finish()
+}
+
+func byTime(a, b Unit) int { return cmp.Compare(a.PTS, b.PTS) }

@@ -1,0 +1,161 @@
+// Package archive looks after an output's files: it creates them, syncs the
+// finished ones, runs a command on each, and deletes the old ones. The slow
+// parts run on its own goroutines, so that they never hold up the writing.
+package archive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"syscall"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/sink/internal/destination/pattern"
+)
+
+// maxUnsynced is how many finished files may wait to be synced before Finish
+// waits too.
+const maxUnsynced = 8
+
+// Config says what becomes of finished files.
+type Config struct {
+	Pattern *pattern.Pattern
+	// Keep and KeepSize bound the age and the total bytes of the files, unless 0.
+	Keep     time.Duration
+	KeepSize int64
+	// Command, if any, is run for each finished file.
+	Command []string
+	// Sync says to sync each finished file to disk.
+	Sync bool
+	// Patient says to wait for a slow command rather than leave files out.
+	Patient bool
+	Logger  *zap.Logger
+}
+
+// An Archive holds the files of one pattern. Its methods are for one goroutine.
+type Archive struct {
+	Config
+	finished chan *os.File // to be synced
+	synced   chan string   // to be given to the command
+	changed  chan struct{} // asks for retention to run
+	workers  sync.WaitGroup
+
+	// mu is held from creating a file to entering it in busy, and while
+	// removing a folder, so that retention sees neither half done.
+	mu   sync.Mutex
+	busy map[string]bool // being written, or waiting for the command
+	exts []string        // that the output is known to write
+	err  error           // the first failure to sync
+}
+
+// Open starts an archive whose files have the given extensions, as far as they
+// are known yet. When ctx ends, commands are killed.
+func Open(ctx context.Context, config Config, exts []string) *Archive {
+	a := &Archive{
+		Config:   config,
+		finished: make(chan *os.File, maxUnsynced),
+		synced:   make(chan string, maxBacklog),
+		changed:  make(chan struct{}, 1),
+		busy:     map[string]bool{},
+		exts:     exts,
+	}
+	a.workers.Go(a.syncFiles)
+	a.workers.Go(func() { a.runCommands(ctx) })
+	if a.Keep > 0 || a.KeepSize > 0 {
+		a.workers.Go(a.retain)
+	}
+	return a
+}
+
+// Create makes a file, and the folders above it. The flag is [os.O_EXCL] or
+// [os.O_TRUNC].
+func (a *Archive) Create(v pattern.Values, flag int) (*os.File, error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	path := a.Pattern.Path(v)
+	if folder, _ := filepath.Split(path); folder != "" {
+		if err := os.MkdirAll(folder, 0o777); errors.Is(err, os.ErrExist) {
+			// Passed on, this would say that only the file's name is taken.
+			return nil, fmt.Errorf("%s leads to no folder: remove the link, or restore its target", folder)
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|flag, 0o666)
+	if err != nil {
+		return nil, err
+	}
+	lock(file)
+	a.busy[path] = true
+	if !slices.Contains(a.exts, v.Ext) {
+		a.exts = append(a.exts, v.Ext)
+	}
+	return file, nil
+}
+
+// Finish takes back a file that Create made. An empty one is removed.
+func (a *Archive) Finish(file *os.File) { a.finished <- file }
+
+// Close waits for the work on every finished file. An error says that one of
+// them may not have reached the disk.
+func (a *Archive) Close() error {
+	close(a.finished)
+	a.workers.Wait()
+	return a.err
+}
+
+func (a *Archive) syncFiles() {
+	defer close(a.synced)
+	for file := range a.finished {
+		path := file.Name()
+		if a.Sync {
+			a.report(file.Sync())
+			syncFolder(filepath.Dir(path))
+		}
+		a.report(file.Close())
+		if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() && info.Size() == 0 {
+			_ = os.Remove(path) // at worst an empty file stays
+			a.release(path)
+			continue
+		}
+		a.enqueue(path)
+	}
+}
+
+// syncFolder makes a new file's name last, on the systems that can.
+func syncFolder(path string) {
+	if folder, err := os.Open(path); err == nil {
+		_ = folder.Sync()
+		folder.Close()
+	}
+}
+
+// release leaves a file to retention.
+func (a *Archive) release(path string) {
+	a.mu.Lock()
+	delete(a.busy, path)
+	a.mu.Unlock()
+	select {
+	case a.changed <- struct{}{}:
+	default:
+	}
+}
+
+// report keeps the first error, unless it says that the file system cannot sync.
+func (a *Archive) report(err error) {
+	if err == nil || errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.EINVAL) {
+		return
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.err == nil {
+		a.err = err
+		a.Logger.Error("a finished file may not have reached the disk", zap.Error(err))
+	}
+}

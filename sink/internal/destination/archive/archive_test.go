@@ -1,0 +1,171 @@
+package archive
+
+import (
+	"context"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
+
+	"github.com/rxd/rxd/sink/internal/destination/pattern"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// open starts an archive in the working folder, with a folder for each file.
+func open(ctx context.Context, config Config) *Archive {
+	config.Pattern, _ = pattern.Parse("{ssrc}/{n}.ts", "a", "0", true)
+	if config.Logger == nil {
+		config.Logger = zap.NewNop()
+	}
+	return Open(ctx, config, []string{"ts"})
+}
+
+func create(t *testing.T, a *Archive, n, size int, age time.Duration) *os.File {
+	t.Helper()
+	file, err := a.Create(pattern.Values{SSRC: uint32(n), Number: n, Ext: "ts"}, os.O_EXCL)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, _ = file.Write(make([]byte, size))
+	if err := os.Chtimes(file.Name(), time.Time{}, time.Now().Add(-age)); err != nil {
+		t.Fatal(err)
+	}
+	return file
+}
+
+func mustClose(t *testing.T, a *Archive) {
+	t.Helper()
+	if err := a.Close(); err != nil {
+		t.Fatal(err)
+	}
+}
+
+// earlierRun leaves files of ten bytes, numbered from 1, with the given ages.
+func earlierRun(t *testing.T, ages ...time.Duration) {
+	t.Helper()
+	t.Chdir(t.TempDir())
+	a := open(t.Context(), Config{Sync: true})
+	for i, age := range ages {
+		a.Finish(create(t, a, i+1, 10, age))
+	}
+	mustClose(t, a)
+}
+
+func awaitFolders(t *testing.T, want ...string) {
+	t.Helper()
+	for deadline := time.Now().Add(30 * time.Second); ; time.Sleep(2 * time.Millisecond) {
+		got, _ := filepath.Glob("*")
+		if slices.Equal(got, want) {
+			return
+		}
+		if time.Now().After(deadline) {
+			t.Fatalf("folders are %q, want %q", got, want)
+		}
+	}
+}
+
+func TestAgeNeedsNoNewFile(t *testing.T) {
+	earlierRun(t, 2*time.Hour, time.Hour-300*time.Millisecond, 0)
+	a := open(t.Context(), Config{Keep: time.Hour})
+	awaitFolders(t, "3")
+	mustClose(t, a)
+}
+
+func TestSizeTakesTheOldestAndNeverTheNewest(t *testing.T) {
+	earlierRun(t, time.Hour, 3*time.Hour, 2*time.Hour, 0)
+	mustClose(t, open(t.Context(), Config{KeepSize: 20}))
+	awaitFolders(t, "1", "4")
+	mustClose(t, open(t.Context(), Config{KeepSize: 1}))
+	awaitFolders(t, "4")
+}
+
+func TestOpenFileIsKeptFromEveryArchive(t *testing.T) {
+	earlierRun(t)
+	a := open(t.Context(), Config{Keep: time.Hour})
+	file := create(t, a, 1, 10, 2*time.Hour)
+	a.Finish(create(t, a, 2, 10, 2*time.Hour))
+	awaitFolders(t, "1")
+	mustClose(t, open(t.Context(), Config{Keep: time.Hour}))
+	awaitFolders(t, "1")
+	a.Finish(file)
+	mustClose(t, a)
+	awaitFolders(t)
+}
+
+func TestEmptyFileIsRemoved(t *testing.T) {
+	earlierRun(t)
+	a := open(t.Context(), Config{})
+	file := create(t, a, 1, 0, 0)
+	a.Finish(file)
+	mustClose(t, a)
+	if _, err := os.Stat(file.Name()); !os.IsNotExist(err) {
+		t.Errorf("Stat returned %v", err)
+	}
+}
+
+func TestStuckCommandHoldsBackFewFiles(t *testing.T) {
+	if _, err := exec.LookPath("sh"); err != nil {
+		t.Skip(err)
+	}
+	earlierRun(t)
+	core, logs := observer.New(zap.WarnLevel)
+	ctx, abort := context.WithCancel(t.Context())
+	a := open(ctx, Config{Command: []string{"sh", "-c", "sleep 600"}, Logger: zap.New(core)})
+	for n := range maxBacklog + maxUnsynced + 10 {
+		a.Finish(create(t, a, n, 1, 0))
+	}
+	abort()
+	mustClose(t, a)
+	if logs.FilterMessageSnippet("too slow").Len() == 0 {
+		t.Error("no file was left out")
+	}
+}
+
+func TestFinishWaitsOnceTooManyFilesAreUnsynced(t *testing.T) {
+	if _, err := exec.LookPath("sh"); err != nil {
+		t.Skip(err)
+	}
+	earlierRun(t)
+	ctx, abort := context.WithCancel(t.Context())
+	a := open(ctx, Config{Command: []string{"sh", "-c", "sleep 600"}, Patient: true})
+	// One file is with the command, and one is held by the syncing that this stalls.
+	for n := range 2 + maxBacklog + maxUnsynced {
+		a.Finish(create(t, a, n, 1, 0))
+	}
+	time.AfterFunc(100*time.Millisecond, abort)
+	if a.Finish(create(t, a, 1000, 1, 0)); ctx.Err() == nil {
+		t.Error("one more file was taken without waiting")
+	}
+	mustClose(t, a)
+}
+
+func TestDanglingLinkIsNoTakenName(t *testing.T) {
+	earlierRun(t)
+	if err := os.Symlink("unmounted", "1"); err != nil {
+		t.Skip(err)
+	}
+	a := open(t.Context(), Config{})
+	if _, err := a.Create(pattern.Values{SSRC: 1, Ext: "ts"}, os.O_EXCL); err == nil || os.IsExist(err) {
+		t.Errorf("Create returned %v", err)
+	}
+	mustClose(t, a)
+}
+
+func TestArguments(t *testing.T) {
+	path, _ := filepath.Abs("-a b")
+	for _, c := range [][2][]string{
+		{{"up", "-v"}, {"up", "-v", path}},
+		{{"cp", "{path}", "{path}.bak"}, {"cp", path, path + ".bak"}},
+	} {
+		if got := arguments(c[0], "-a b"); !slices.Equal(got, c[1]) {
+			t.Errorf("got %q, want %q", got, c[1])
+		}
+	}
+}

@@ -1,0 +1,156 @@
+package destination
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/rxd/rxd/sink/internal/destination/archive"
+	"github.com/rxd/rxd/sink/internal/destination/child"
+	"github.com/rxd/rxd/sink/internal/destination/pattern"
+)
+
+// maxTakenNames is how many names are tried in the search for a free one.
+const maxTakenNames = 10_000
+
+// files is the destination that makes a regular file of each container.
+type files struct {
+	Config
+	names   *pattern.Pattern
+	archive *archive.Archive
+	current atomic.Pointer[os.File]
+
+	firstExt string         // of the first container, which the path's own stands for
+	last     pattern.Values // of the last file that got any bytes
+	written  bool           // there is such a file
+}
+
+func openFiles(ctx context.Context, config Config) (*files, error) {
+	names := config.Archive.Pattern
+	f := &files{Config: config, names: names}
+	if command := config.Archive.Command; len(command) > 0 {
+		if err := child.Find(command[0]); err != nil {
+			return nil, err
+		}
+	}
+	if err := f.checkWritable(); err != nil {
+		return nil, err
+	}
+	exts := []string{cmp.Or(names.Ext(), config.Ext)} // that earlier runs will have used
+	if names.Numbered() {
+		for _, file := range names.List(exts) {
+			f.last.Number = max(f.last.Number, file.Number)
+		}
+	}
+	f.archive = archive.Open(ctx, config.Archive, exts)
+	return f, nil
+}
+
+// checkWritable finds out what creating the first file would run into.
+func (f *files) checkWritable() error {
+	path := f.names.Path(pattern.Values{Ext: f.names.Ext()})
+	_, err := os.Lstat(path)
+	switch exists := err == nil && f.names.Known(); {
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		return unwritable(f.Path, err)
+	case exists && f.Refuse:
+		return existsError(path)
+	case exists && f.Overwrite:
+		file, err := os.OpenFile(path, os.O_WRONLY, 0)
+		if err != nil {
+			return unwritable(path, err)
+		}
+		return file.Close()
+	}
+	return f.checkFolder()
+}
+
+func (f *files) checkFolder() error {
+	folder := f.names.Folder()
+	// A missing folder in the name of one file, for one run, is likely a typo.
+	if !f.names.Plain() || !f.Refuse && !f.Overwrite {
+		if err := os.MkdirAll(folder, 0o777); err != nil {
+			return unwritable(f.Path, err)
+		}
+	} else if _, err := os.Stat(folder); errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("cannot write to %s: its folder does not exist; create it, or correct the path", f.Path)
+	}
+	probe, err := os.CreateTemp(folder, ".rxd-")
+	switch {
+	case errors.Is(err, syscall.ENOSPC):
+		return nil // retention or the user may yet make room
+	case err != nil:
+		return unwritable(f.Path, err)
+	}
+	return errors.Join(probe.Close(), os.Remove(probe.Name()))
+}
+
+func existsError(path string) error {
+	return fmt.Errorf("%s exists: choose another name, or overwrite it with --force", path)
+}
+
+func (f *files) Traits() Traits { return Traits{Files: true, BySource: f.names.BySource()} }
+
+func (f *files) Open(v pattern.Values) (io.Writer, error) {
+	if f.firstExt = cmp.Or(f.firstExt, v.Ext); v.Ext == f.firstExt {
+		v.Ext = cmp.Or(f.names.Ext(), v.Ext)
+	}
+	return &lazyFile{files: f, values: v}, nil
+}
+
+// create makes the file with the first free name after the last one used.
+func (f *files) create(v *pattern.Values) (*os.File, error) {
+	v.Number = f.last.Number + 1
+	if f.written && f.sameName(*v, f.last) {
+		v.Copy = f.last.Copy + 1
+	}
+	only := !f.written && !f.Segmented && !f.names.Numbered()
+	if only && f.Overwrite {
+		return f.archive.Create(*v, os.O_TRUNC)
+	}
+	for range maxTakenNames {
+		file, err := f.archive.Create(*v, os.O_EXCL)
+		if !errors.Is(err, fs.ErrExist) {
+			return file, err
+		}
+		// A live stream cannot be had again, so it takes another name instead.
+		if only && f.Refuse && f.Block {
+			return nil, existsError(f.names.Path(*v))
+		}
+		v.Number++
+		v.Copy++
+	}
+	return nil, fmt.Errorf("%d names from %s are all taken: move some files away", maxTakenNames, f.Path)
+}
+
+// sameName reports whether only the mark of a copy, or an extension, would
+// tell two files apart.
+func (f *files) sameName(a, b pattern.Values) bool {
+	b.Copy, b.Ext = a.Copy, a.Ext
+	return f.names.Path(a) == f.names.Path(b)
+}
+
+func (f *files) Finish(w io.Writer) {
+	if file := w.(*lazyFile).file; file != nil {
+		file.Trim()
+		f.current.CompareAndSwap(file.File, nil)
+		f.archive.Finish(file.File)
+	}
+}
+
+func (f *files) Name() string {
+	if file := f.current.Load(); file != nil {
+		return file.Name()
+	}
+	return ""
+}
+
+func (f *files) Gone() <-chan struct{}   { return nil }
+func (f *files) Reset(fault error) error { return fault }
+func (f *files) Close() error            { return f.archive.Close() }

@@ -1,0 +1,95 @@
+package format
+
+import (
+	"io"
+
+	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink/internal/codecs"
+	"github.com/rxd/rxd/sink/internal/container"
+	"github.com/rxd/rxd/sink/internal/container/es"
+	"github.com/rxd/rxd/sink/internal/container/ivf"
+	"github.com/rxd/rxd/sink/internal/container/matroska"
+	"github.com/rxd/rxd/sink/internal/container/mpegts"
+	"github.com/rxd/rxd/sink/internal/container/ogg"
+	"github.com/rxd/rxd/sink/internal/container/wav"
+)
+
+// The names of the formats.
+const (
+	ES  = "es"  // the codec's own decoder-ready form
+	Raw = "raw" // the bare units back to back
+	MKV = "mkv"
+	TS  = "ts"
+)
+
+// A row describes one format.
+type row struct {
+	name string
+	// aliases are its other names. Every name is a file extension too.
+	aliases   []string
+	maxTracks int
+	holds     func(*codecs.Row) bool
+	// open takes the latest known format of each track, or nil.
+	open func(w io.Writer, tracks []*reassembly.Format) container.Writer
+}
+
+var table = []row{
+	{name: ES, aliases: []string{"elementary", "annexb"}, maxTracks: 1, holds: anyCodec, open: openES},
+	{name: Raw, maxTracks: 1, holds: anyCodec, open: openRaw},
+	{
+		name: MKV, aliases: []string{"mka", "matroska", "webm"}, maxTracks: matroska.MaxTracks,
+		holds: func(c *codecs.Row) bool { return c.Matroska != "" }, open: matroska.New,
+	},
+	{
+		name: TS, aliases: []string{"mpegts", "mpeg-ts", "m2t", "m2ts", "mts"}, maxTracks: mpegts.MaxTracks,
+		holds: func(c *codecs.Row) bool { return c.TS != nil || c.Multiplex }, open: openTS,
+	},
+}
+
+// foreignExtensions promise a container or a codec that is not written here.
+var foreignExtensions = []string{
+	"3g2", "3gp", "ac3", "aif", "aiff", "amr", "asf", "au", "avi", "caf", "f4v", "flac", "flv", "gif", "jpeg", "jpg",
+	"m3u8", "m4a", "m4s", "mjpeg", "mov", "mp2", "mp3", "mp4", "mpd", "mpeg", "mpg", "mxf", "nut", "ogv", "png",
+	"vob", "wma", "wmv", "y4m", "yuv",
+}
+
+func anyCodec(*codecs.Row) bool { return true }
+
+func openRaw(w io.Writer, _ []*reassembly.Format) container.Writer {
+	return &single{open: func(*reassembly.Format) container.Writer { return es.Bare(w) }}
+}
+
+func openES(w io.Writer, _ []*reassembly.Format) container.Writer {
+	return &single{open: func(f *reassembly.Format) container.Writer {
+		switch codecs.Of(f.Codec).Elementary {
+		case codecs.Wrapped:
+			return es.Wrapped(w)
+		case codecs.IVF:
+			return ivf.New(w, f)
+		case codecs.Ogg:
+			return ogg.New(w)
+		case codecs.WAV:
+			return wav.New(w, f)
+		default:
+			return es.Bare(w)
+		}
+	}}
+}
+
+func openTS(w io.Writer, tracks []*reassembly.Format) container.Writer {
+	if len(tracks) > 1 {
+		return mpegts.New(w, tracks)
+	}
+	return &single{open: func(f *reassembly.Format) container.Writer {
+		if Verbatim(TS, f.Codec) {
+			return es.Bare(w)
+		}
+		return mpegts.New(w, []*reassembly.Format{f})
+	}}
+}
+
+// Verbatim reports whether a format writes the frames of a lone track just as they are.
+func Verbatim(format string, codec reassembly.Codec) bool {
+	c := codecs.Of(codec)
+	return format == Raw || format == ES && c.Elementary == codecs.Bare || format == TS && c.Multiplex
+}

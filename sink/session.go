@@ -1,0 +1,101 @@
+package sink
+
+import (
+	"cmp"
+	"io"
+	"math"
+	"slices"
+
+	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink/internal/container"
+	"github.com/rxd/rxd/sink/internal/destination"
+	"github.com/rxd/rxd/sink/internal/format"
+)
+
+// A session is one container on its way out: a file, or one reader's stream,
+// from its header to its end.
+type session struct {
+	muxer  container.Writer
+	buffer buffer
+	// waiting says, by track, that the next frame must be a keyframe.
+	waiting []bool
+	media   int64 // bytes of the frames taken
+	// shortcut leads to the target, if that is a pipe that has one.
+	shortcut *destination.Shortcut
+
+	pending []pendingFrame // in order, for the frames that are not known to be out
+	counted int64          // how many bytes the queue has been told of
+}
+
+// A pendingFrame stands for a frame that the muxer has taken.
+type pendingFrame struct {
+	track int
+	// end is the size of the container with this frame in it.
+	end int64
+}
+
+// held is the end of a frame for which the muxer has written nothing yet.
+const held = math.MaxInt64
+
+func newSession(name string, target io.Writer, formats []*reassembly.Format, q *queue) *session {
+	s := &session{buffer: buffer{target: target, queue: q}, waiting: slices.Repeat([]bool{true}, len(formats))}
+	var w io.Writer = &s.buffer
+	if file, ok := target.(io.WriterAt); ok {
+		w = patchable{&s.buffer, file}
+	}
+	s.muxer, s.shortcut = format.New(name, w, slices.Clone(formats)), destination.NewShortcut(target)
+	return s
+}
+
+func (s *session) write(e *entry) error {
+	before := s.buffer.size
+	s.buffer.muxing = e
+	err := s.muxer.Write(e.track, &e.Frame)
+	s.buffer.muxing = nil
+	if err != nil {
+		return err
+	}
+	s.waiting[e.track] = false
+	s.media += int64(len(e.Data))
+	s.pending = append(s.pending, pendingFrame{track: e.track, end: held})
+	if s.buffer.size > before {
+		s.stamp()
+	}
+	return nil
+}
+
+// size counts the frames that the muxer still holds too.
+func (s *session) size() int64 { return max(s.buffer.size, s.media) }
+
+// stamp takes the frames that the muxer held to end with what it last wrote.
+func (s *session) stamp() {
+	for i := len(s.pending) - 1; i >= 0 && s.pending[i].end == held; i-- {
+		s.pending[i].end = s.buffer.size
+	}
+}
+
+// flush writes out the buffer, and credits the frames that have got out whole.
+func (s *session) flush() error {
+	err := s.buffer.flush()
+	written := s.buffer.written
+	out := 0
+	for out < len(s.pending) && s.pending[out].end <= written {
+		out++
+	}
+	s.buffer.queue.countWritten(s.pending[:out], written-s.counted, err == nil)
+	s.pending, s.counted = slices.Delete(s.pending, 0, out), written
+	return err
+}
+
+// drain is flush, with the frames that the muxer holds too.
+func (s *session) drain() error { return s.flushAfter(s.muxer.Flush()) }
+
+// end completes the container.
+func (s *session) end() error { return s.flushAfter(s.muxer.Close()) }
+
+func (s *session) flushAfter(err error) error {
+	if err == nil {
+		s.stamp()
+	}
+	return cmp.Or(err, s.flush())
+}
