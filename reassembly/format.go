@@ -54,6 +54,9 @@ type Format struct {
 	Config []byte
 	// Width and Height are in pixels, or 0 if unknown.
 	Width, Height int
+	// InOrder says that the video is known never to present pictures out of
+	// decoding order, so that its timestamps cannot run backwards.
+	InOrder bool
 	// SampleRate, in Hz, and Channels describe decoded audio, or are 0.
 	SampleRate, Channels int
 }

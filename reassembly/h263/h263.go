@@ -21,7 +21,7 @@ type Reassembler struct {
 
 // New returns a reassembler of H.263 video. It needs no fmtp parameter.
 func New(config reassembly.Config) (*Reassembler, error) {
-	stream := h263core.NewStream(config)
+	stream := h263core.NewStream(config, true)
 	return &Reassembler{stream: stream, assembler: h263core.NewAssembler(stream, reassembly.MaxFrameSize, config.Emit)}, nil
 }
 

@@ -54,7 +54,7 @@ func New(config reassembly.Config, vrc VRC) (*Reassembler, error) {
 	if vrc.Threads < 0 || vrc.Threads > maxThreads {
 		return nil, fmt.Errorf("cannot keep %d VRC threads: give 1 to %d, or 0 for all", vrc.Threads, maxThreads)
 	}
-	stream := h263core.NewStream(config)
+	stream := h263core.NewStream(config, false)
 	return &Reassembler{
 		emit: config.Emit, choices: vrc, stream: stream,
 		plain: h263core.NewAssembler(stream, reassembly.MaxFrameSize, config.Emit),

@@ -105,19 +105,32 @@ func skipSliceGroups(bits *nal.Bits, highest uint32) {
 func describeSPS(unit []byte) nal.Set {
 	var sps avc.SPS
 	// Cameras often cut the VUI short. All that is needed comes before it.
-	if err := sps.Unmarshal(unit); err != nil && sps.VUI == nil {
-		return nal.Set{}
+	if err := sps.Unmarshal(unit); err != nil {
+		if sps.VUI == nil {
+			return nal.Set{}
+		}
+		sps.VUI = nil
 	}
 	width, height := sps.Width(), sps.Height()
 	if !nal.IsSize(width, height) || max(sps.Log2MaxFrameNumMinus4, sps.Log2MaxPicOrderCntLsbMinus4) > maxCounterBits-4 {
 		return nal.Set{}
 	}
 	return nal.Set{
-		Width: width, Height: height,
+		Width: width, Height: height, InOrder: isInOrder(&sps),
 		FrameNumBits: int(sps.Log2MaxFrameNumMinus4) + 4, OrderBits: int(sps.Log2MaxPicOrderCntLsbMinus4) + 4,
 		OrderType: int(sps.PicOrderCntType), OrderDeltas: !sps.DeltaPicOrderAlwaysZeroFlag,
 		Fields: !sps.FrameMbsOnlyFlag, ColourPlanes: sps.SeparateColourPlaneFlag,
 	}
+}
+
+// isInOrder reports whether an SPS rules out reordering (H.264 §8.2.1.3, §E.2.1).
+// Baseline has no B slices, and no encoder reorders without them.
+func isInOrder(sps *avc.SPS) bool {
+	const baseline = 66
+	if vui := sps.VUI; vui != nil && vui.BitstreamRestriction != nil && vui.BitstreamRestriction.MaxNumReorderFrames == 0 {
+		return true
+	}
+	return sps.ProfileIdc == baseline || sps.PicOrderCntType == 2
 }
 
 // sliceStart is the part of a slice header that needs no parameter set.

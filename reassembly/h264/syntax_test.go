@@ -140,3 +140,24 @@ func TestUnreadableSPSStillLeadsKeyframes(t *testing.T) {
 	want[0].Data = naltest.Join(units...)
 	naltest.ExpectPictures(t, codec.Rig(t, "").Play(naltest.Singles(want)), want)
 }
+
+func TestInOrder(t *testing.T) {
+	restricted := func(reorder int) string { return "1" + "00000000" + "1" + "1" + "1111" + golomb(reorder) + golomb(1) }
+	baseline := sps(orderType1, onlyFrames, noVUI)
+	baseline[1] = 66
+	for name, test := range map[string]struct {
+		sps  []byte
+		want bool
+	}{
+		"nothing tells":        {sps(orderType1, onlyFrames, noVUI), false},
+		"Baseline":             {baseline, true},
+		"order type 2":         {sps(orderType2, onlyFrames, noVUI), true},
+		"the VUI forbids it":   {sps(orderType1, onlyFrames, restricted(0)), true},
+		"the VUI allows it":    {sps(orderType1, onlyFrames, restricted(1)), false},
+		"the VUI is cut short": {sps(orderType1, onlyFrames, "1"+"00000000"+"1"), false},
+	} {
+		if got := codec.Rig(t, codec.Sprop([][]byte{test.sps})).Reassembler.Format(); got.InOrder != test.want || got.Width != 176 {
+			t.Errorf("%s: %+v", name, got)
+		}
+	}
+}

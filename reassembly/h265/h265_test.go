@@ -139,3 +139,13 @@ func TestGortsplibPackets(t *testing.T) {
 		codec.SecondOpinion(t, encoder.Init, encoder.Encode)
 	}
 }
+
+func TestInOrder(t *testing.T) {
+	const withoutB = "sprop-sps=QgEBAWAAAAMAkAAAAwAAAwAeoCCBBZZKkkyvAWgIAAADAAgAAAMAyEA=" // x265 with bframes=0
+	if !codec.Rig(t, withoutB).Reassembler.Format().InOrder {
+		t.Error("a stream without B pictures may reorder")
+	}
+	if codec.Rig(t, "").Play(naltest.Singles(clip.H265()))[0].Format.InOrder {
+		t.Error("the clip has B pictures, and is said to be in order")
+	}
+}

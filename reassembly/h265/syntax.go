@@ -64,8 +64,8 @@ func (syntax) ParseSet(unit []byte) (set nal.Set, ok bool) {
 	}
 }
 
-// parseSPS follows H.265 §7.3.2.2 as far as the size. mediacommon's parser
-// refuses sub-layer levels before it has read the id.
+// parseSPS follows H.265 §7.3.2.2 as far as the reordering. mediacommon's
+// parser refuses sub-layer levels before it has read the id.
 func parseSPS(bits *nal.Bits) (set nal.Set, ok bool) {
 	bits.Skip(4) // the VPS's id
 	set.HighestLayer = int(bits.Uint(3))
@@ -92,8 +92,20 @@ func parseSPS(bits *nal.Bits) (set nal.Set, ok bool) {
 	}
 	if bits.OK() && nal.IsSize(width, height) {
 		set.Width, set.Height = width, height
+		set.InOrder = readReordering(bits, set.HighestLayer) == 0 && bits.OK()
 	}
 	return set, true
+}
+
+// readReordering reads from the bit depths on, and returns the highest
+// sub-layer's sps_max_num_reorder_pics.
+func readReordering(bits *nal.Bits, highestLayer int) uint32 {
+	bits.SkipGolombs(3) // bit depths and the width of the picture order count
+	if eachLayer := bits.Flag(); eachLayer {
+		bits.SkipGolombs(3 * highestLayer)
+	}
+	bits.SkipGolombs(1) // sps_max_dec_pic_buffering_minus1
+	return bits.Golomb()
 }
 
 // skipProfile passes over profile_tier_level (§7.3.3).

@@ -194,3 +194,10 @@ func TestLimits(t *testing.T) {
 		}
 	}
 }
+
+func TestInOrder(t *testing.T) {
+	const simple = "config=000001b001000001b58913000001000000012000c48d8800cd0204081443" // ffmpeg's, without B-VOPs
+	if !newRig(t, simple).Reassembler.Format().InOrder || newRig(t, inSDP).Reassembler.Format().InOrder {
+		t.Error("only the stream without B-VOPs is in order")
+	}
+}

@@ -48,7 +48,7 @@ func New(config reassembly.Config) (*Reassembler, error) {
 	r := &Reassembler{
 		emit:       config.Emit,
 		quirks:     quirk.Log{Warn: config.Warn},
-		format:     &reassembly.Format{Kind: reassembly.Video, Codec: reassembly.VP8, ClockRate: config.ClockRate},
+		format:     &reassembly.Format{Kind: reassembly.Video, Codec: reassembly.VP8, ClockRate: config.ClockRate, InOrder: true},
 		expectedID: noPictureID,
 	}
 	r.tracker = boundary.Tracker{End: r.end, Quirks: &r.quirks}

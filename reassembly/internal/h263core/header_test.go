@@ -95,7 +95,7 @@ func TestBadHeaders(t *testing.T) {
 // assemble pushes each fragment as a picture of one packet, and returns the last.
 func assemble(t *testing.T, lostBeforeLast int, fragments ...Fragment) (picture []byte) {
 	t.Helper()
-	a := NewAssembler(NewStream(reassembly.Config{ClockRate: 90000}), 1<<20, func(frame *reassembly.Frame) { picture = frame.Data })
+	a := NewAssembler(NewStream(reassembly.Config{ClockRate: 90000}, false), 1<<20, func(frame *reassembly.Frame) { picture = frame.Data })
 	for i, fragment := range fragments {
 		packet := reassembly.Packet{Timestamp: int64(i), Marker: true}
 		if i == len(fragments)-1 {

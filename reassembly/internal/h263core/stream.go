@@ -15,11 +15,12 @@ type Stream struct {
 	current bool    // the decoder has that header, and none has been lost since
 }
 
-// NewStream returns a stream of which no picture has been seen.
-func NewStream(config reassembly.Config) *Stream {
+// NewStream returns a stream of which no picture has been seen. inOrder says
+// that its payload format cannot carry B pictures.
+func NewStream(config reassembly.Config, inOrder bool) *Stream {
 	return &Stream{
 		Quirks: quirk.Log{Warn: config.Warn},
-		format: &reassembly.Format{Kind: reassembly.Video, Codec: reassembly.H263, ClockRate: config.ClockRate},
+		format: &reassembly.Format{Kind: reassembly.Video, Codec: reassembly.H263, ClockRate: config.ClockRate, InOrder: inOrder},
 	}
 }
 

@@ -93,7 +93,7 @@ func (h *headers) commit() {
 	if !bytes.Equal(h.identity, h.draftIdentity) {
 		h.identity, h.draftIdentity = h.draftIdentity, h.identity
 		format := *h.format
-		format.Config, format.Width, format.Height = bytes.Clone(draft), layer.width, layer.height
+		format.Config, format.Width, format.Height, format.InOrder = bytes.Clone(draft), layer.width, layer.height, layer.lowDelay
 		h.format = &format
 	}
 }

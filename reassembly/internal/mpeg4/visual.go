@@ -54,6 +54,8 @@ func isLayer(code byte) bool { return code >= codeFirstLayer && code <= codeLast
 // A layer is what a video object layer header says.
 type layer struct {
 	width, height int
+	// lowDelay says that there are no B-VOPs.
+	lowDelay bool
 	// resolution is the number of steps in a second of the pictures' own clock.
 	resolution int64
 }
@@ -62,13 +64,15 @@ type layer struct {
 // buffer occupancy, which may differ between copies (RFC 3640 §4.1).
 func parseLayer(segment []byte, identity *bitio.Writer) (l layer, ok bool) {
 	const (
+		simpleObject   = 1
 		extendedAspect = 15
 		rectangular    = 0
 		grayscale      = 3
 	)
 	r := bitio.NewReader(bytes.TrimRight(segment[startCodeSize:], "\x00"))
 	start := r
-	r.Skip(9) // random access flag and object type
+	r.Skip(1) // random access flag
+	l.lowDelay = r.Int(8) == simpleObject
 	version := 1
 	if identified := r.Flag(); identified {
 		version = r.Int(4)
@@ -78,7 +82,8 @@ func parseLayer(segment []byte, identity *bitio.Writer) (l layer, ok bool) {
 		r.Skip(16)
 	}
 	if controlled := r.Flag(); controlled {
-		r.Skip(3) // chroma format and low delay
+		r.Skip(2) // chroma format
+		l.lowDelay = r.Flag()
 		if buffered := r.Flag(); buffered {
 			r.Skip(51) // bit rate and buffer size
 			identity.Copy(start.Take(r.Pos()))

@@ -140,9 +140,9 @@ func (s *Sets) describe() *reassembly.Format {
 	next := *s.format
 	next.Config = s.config()
 	if s.active != nil {
-		next.Width, next.Height = s.active.Width, s.active.Height
+		next.Width, next.Height, next.InOrder = s.active.Width, s.active.Height, s.active.InOrder
 	}
-	if !bytes.Equal(next.Config, s.format.Config) || next.Width != s.format.Width || next.Height != s.format.Height {
+	if now := s.format; !bytes.Equal(next.Config, now.Config) || next.Width != now.Width || next.Height != now.Height || next.InOrder != now.InOrder {
 		s.format = new(next)
 	}
 	return s.format

@@ -43,6 +43,8 @@ type Set struct {
 	Parent uint32
 	// Width and Height are an SPS's, in pixels, or 0 if it cannot be read.
 	Width, Height int
+	// InOrder says that an SPS rules out the reordering of pictures.
+	InOrder bool
 
 	// The rest shape slice headers.
 
