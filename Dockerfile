@@ -1,4 +1,4 @@
-# Untested: this image has not been built. See docs/deployment.md.
+# Untested: this image has not been built. See docs/guides/sidecar.md.
 FROM golang:1.26 AS build
 WORKDIR /src
 COPY go.mod go.sum ./

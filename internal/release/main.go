@@ -124,8 +124,8 @@ func install(root, name string, data []byte, mode os.FileMode) error {
 // installManual copies the licence and the manual into a folder under root.
 func installManual(root, folder string) error {
 	pages, _ := filepath.Glob("docs/*.*") // the patterns are sound
-	examples, _ := filepath.Glob("docs/examples/*")
-	for _, name := range append(append(pages, examples...), "README.md", "LICENSE", "config.yaml") {
+	nested, _ := filepath.Glob("docs/*/*")
+	for _, name := range append(append(pages, nested...), "README.md", "LICENSE", "config.yaml") {
 		if err := installCopy(root, filepath.Join(folder, name), name, 0o644); err != nil {
 			return err
 		}

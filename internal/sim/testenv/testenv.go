@@ -34,3 +34,12 @@ func Missing(tb testing.TB, reason string) {
 	}
 	tb.Skip(reason)
 }
+
+// Slow skips a test under -short. It is for those that take seconds of CPU or
+// wait out a long timer.
+func Slow(tb testing.TB) {
+	tb.Helper()
+	if testing.Short() {
+		tb.Skip("it is too slow for -short")
+	}
+}
