@@ -41,25 +41,27 @@ var profiles = map[string]srtp.ProtectionProfile{
 // A Session decrypts the sender's packets and encrypts ours, under one master key.
 // What its methods return is valid until the next call.
 type Session struct {
-	key     plan.Key
-	in, out *srtp.Context
-	sources map[uint32]struct{}
-	header  rtp.Header
-	plain   []byte
-	search  rolloverSearch
+	key         plan.Key
+	in, out     *srtp.Context
+	sources     map[uint32]uint16 // the highest sequence number of each
+	rtcpSources map[uint32]struct{}
+	header      rtp.Header
+	plain       []byte
+	search      rolloverSearch
 }
 
-// A rolloverSearch looks for the rollover counts of sources that were running
-// before we joined, which no packet states. It has a context of its own, so
-// that forgeries leave no trace.
+// A rolloverSearch looks for rollover counts, which no packet states: those of
+// sources that were running before we joined, or through an outage of over 2^15
+// packets (RFC 3711 §3.3.1). It has a context of its own, so that forgeries
+// leave no trace.
 type rolloverSearch struct {
 	context *srtp.Context
-	tried   map[uint32]uint32 // the last count, by source
+	tried   map[uint32]uint32 // how many counts, by source
 }
 
 // New returns a session for the key.
 func New(key plan.Key) (*Session, error) {
-	s := &Session{key: key, sources: map[uint32]struct{}{}}
+	s := &Session{key: key, sources: map[uint32]uint16{}, rtcpSources: map[uint32]struct{}{}}
 	var err error
 	if s.in, err = s.newContext(); err == nil {
 		s.out, err = s.newContext()
@@ -78,22 +80,30 @@ func (s *Session) newContext() (*srtp.Context, error) {
 
 // DecryptRTP checks and decrypts a datagram of at least an RTP header.
 func (s *Session) DecryptRTP(encrypted []byte) ([]byte, error) {
-	ssrc := binary.BigEndian.Uint32(encrypted[8:])
+	ssrc, sequence := binary.BigEndian.Uint32(encrypted[8:]), binary.BigEndian.Uint16(encrypted[2:])
+	highest, known := s.sources[ssrc]
 	plain, err := s.in.DecryptRTP(s.plain[:0], encrypted, &s.header)
 	if err != nil {
-		if _, running := s.in.ROC(ssrc); running {
-			return nil, reason(err)
+		// Only an index above the highest is sought, so no replay can pass.
+		count, running := s.in.ROC(ssrc)
+		if !running || sequence <= highest {
+			count++
 		}
-		count, found := s.findRollover(ssrc, encrypted)
+		count, found := s.findRollover(ssrc, count, encrypted)
 		if !found {
-			return nil, ErrUnauthentic
+			return nil, reason(err)
 		}
 		s.in.SetROC(ssrc, count)
 		if plain, err = s.in.DecryptRTP(s.plain[:0], encrypted, &s.header); err != nil {
 			return nil, reason(err)
 		}
+		known = false
 	}
-	return s.accept(ssrc, plain)
+	if !known || int16(sequence-highest) > 0 {
+		s.sources[ssrc] = sequence
+	}
+	delete(s.search.tried, ssrc)
+	return s.accept(plain)
 }
 
 // DecryptRTCP checks and decrypts a datagram.
@@ -102,7 +112,8 @@ func (s *Session) DecryptRTCP(encrypted []byte) ([]byte, error) {
 	if err != nil {
 		return nil, reason(err)
 	}
-	return s.accept(binary.BigEndian.Uint32(encrypted[4:]), plain)
+	s.rtcpSources[binary.BigEndian.Uint32(encrypted[4:])] = struct{}{}
+	return s.accept(plain)
 }
 
 // EncryptRTCP encrypts one of our own packets.
@@ -110,9 +121,9 @@ func (s *Session) EncryptRTCP(plain []byte) ([]byte, error) {
 	return s.out.EncryptRTCP(nil, plain, nil)
 }
 
-func (s *Session) accept(ssrc uint32, plain []byte) ([]byte, error) {
+func (s *Session) accept(plain []byte) ([]byte, error) {
 	s.plain = plain
-	if s.sources[ssrc] = struct{}{}; len(s.sources) <= maxSources {
+	if max(len(s.sources), len(s.rtcpSources)) <= maxSources {
 		return plain, nil
 	}
 	// pion never forgets a source, so start afresh.
@@ -120,14 +131,15 @@ func (s *Session) accept(ssrc uint32, plain []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.in = fresh
+	s.in, s.search = fresh, rolloverSearch{}
 	clear(s.sources)
+	clear(s.rtcpSources)
 	return plain, nil
 }
 
-// findRollover tries two counts a packet: the source's next, and always 1,
-// since a stream's first packets may be reordered across a wrap.
-func (s *Session) findRollover(ssrc uint32, encrypted []byte) (count uint32, found bool) {
+// findRollover tries two counts a packet: always the lowest, which is the
+// likeliest, and one more than for the source's last packet.
+func (s *Session) findRollover(ssrc, lowest uint32, encrypted []byte) (count uint32, found bool) {
 	search := &s.search
 	if search.context == nil || len(search.tried) >= maxSources {
 		context, err := s.newContext()
@@ -136,9 +148,8 @@ func (s *Session) findRollover(ssrc uint32, encrypted []byte) (count uint32, fou
 		}
 		*search = rolloverSearch{context, map[uint32]uint32{}}
 	}
-	next := max(search.tried[ssrc]%maxRollover+1, 2)
-	search.tried[ssrc] = next
-	for _, count := range [...]uint32{1, next} {
+	search.tried[ssrc] = search.tried[ssrc]%maxRollover + 1
+	for _, count := range [...]uint32{lowest, lowest + search.tried[ssrc]} {
 		search.context.SetROC(ssrc, count)
 		if _, err := search.context.DecryptRTP(s.plain[:0], encrypted, &s.header); err == nil {
 			*search = rolloverSearch{}

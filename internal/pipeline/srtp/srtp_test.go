@@ -81,3 +81,29 @@ func TestTooManySourcesAreForgottenAndFoundAgain(t *testing.T) {
 	}
 	r.expect(r.seal(0, 1), nil)
 }
+
+func TestSourceIsFoundAgainAfterAnyOutageButNoReplayPasses(t *testing.T) {
+	for _, first := range []int{100, 60_000} {
+		for _, lost := range []int{30_000, 40_000, 1 << 16, 1<<16 - 2, 5<<16 + 7} {
+			r := newRig(t)
+			at := func(index int) []byte {
+				r.peer.SetROC(1, uint32(index>>16))
+				return r.seal(1, uint16(index))
+			}
+			before := [][]byte{at(first), at(first + 1)}
+			r.expect(before[0], nil)
+			r.expect(before[1], nil)
+			index := first + 2 + lost
+			for end := index + lost>>16; index < end; index++ {
+				_, _ = r.session.DecryptRTP(at(index)) // each rollover may cost a packet
+			}
+			for range 3 {
+				r.expect(at(index), nil)
+				index++
+				if _, err := r.session.DecryptRTP(before[1]); err == nil {
+					t.Errorf("a replay passed after losing %d from %d", lost, first)
+				}
+			}
+		}
+	}
+}
