@@ -233,3 +233,37 @@ func TestLossReportStaysSmallBesideWhatCame(t *testing.T) {
 	reports, _ := parts[*rtcp.ExtendedReport](r)
 	equal(t, "chunks", len(reports[0].Reports[0].(*rtcp.LossRLEReportBlock).Chunks), 32+200/4)
 }
+
+func TestReplyLeavesFromThePortThatRTCPCameTo(t *testing.T) {
+	for _, port := range []uint16{audioPort, audioPort + 1} {
+		var endpoints []int
+		r := newRig(t, audio, func(_ *config.Stream, env *pipeline.Env) {
+			env.Send = func(endpoint int, _ []byte, _ netip.AddrPort) error {
+				endpoints = append(endpoints, endpoint)
+				return nil
+			}
+		})
+		r.arrive(audioPort, speech(&sender.Source{SSRC: 1}, 0, 0, 40)...)
+		r.arrive(port, control(t, 100*ms, &rtcp.SenderReport{SSRC: 1}))
+		r.settle()
+		equal(t, "endpoint", endpoints[0], r.ports[port])
+	}
+}
+
+func TestPaddedRTCPIsRead(t *testing.T) {
+	r := newRig(t, audio)
+	r.arrive(audioPort, speech(&sender.Source{SSRC: 1}, 0, 0, 40)...)
+	for i, last := range []rtcp.Packet{
+		rtcp.NewCNAMESourceDescription(1, "padded"), &rtcp.ExtendedReport{SenderSSRC: 1}, &rtcp.Goodbye{Sources: []uint32{1}},
+	} {
+		padded := append(control(t, 0, last).Data, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 8)
+		padded[0], padded[3] = padded[0]|0x20, padded[3]+2
+		compound := control(t, time.Duration(800+i)*ms, &rtcp.SenderReport{SSRC: 1})
+		compound.Data = append(compound.Data, padded...)
+		r.arrive(audioPort+1, compound)
+	}
+	track := r.settle()
+	equal(t, "malformed", track.RTCPMalformed, 0)
+	equal(t, "name", track.CNAME, "padded")
+	r.requireLog("said BYE")
+}

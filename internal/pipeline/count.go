@@ -51,6 +51,7 @@ func (t *track) Refuse(packet *source.Packet) {
 		return
 	}
 	t.counters.PacketsForeign++
+	t.rtx.OtherSource(packet)
 	t.monitor.ForeignSource(packet, t.now)
 }
 

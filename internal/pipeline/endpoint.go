@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"github.com/rxd/rxd/internal/pipeline/payload"
+	"github.com/rxd/rxd/internal/pipeline/source"
 	"github.com/rxd/rxd/internal/settings/plan"
 )
 
@@ -19,11 +20,25 @@ func (s *Stream) addEndpoint(planned plan.Endpoint) {
 			t.rtpEndpoint = len(s.endpoints)
 		}
 		if planned.Addr.Port() == t.plan.RTCP.Port {
-			t.rtcpEndpoint = len(s.endpoints)
+			t.rtcp.SetEndpoint(len(s.endpoints))
 		}
 		e.tracks = append(e.tracks, t)
 	}
 	s.endpoints = append(s.endpoints, e)
+}
+
+// classify goes by the tracks' payload types where RTP can look like RTCP.
+func (e *endpoint) classify(data []byte) source.Protocol {
+	protocol := source.Classify(data)
+	if protocol != source.RTCP || e.onlyRTCP || source.IsCertainlyRTCP(data) {
+		return protocol
+	}
+	for _, t := range e.tracks {
+		if t.payloads.Type(data[1]&0x7F).Role != payload.Unknown {
+			return source.RTP
+		}
+	}
+	return protocol
 }
 
 // route picks among the tracks that share a port: by payload type, then by

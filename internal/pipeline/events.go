@@ -25,7 +25,16 @@ func (t *track) Follow(ssrc uint32, from netip.AddrPort, now time.Time) {
 	t.outlets.awaitKeyframe()
 	t.ssrc = ssrc
 	t.timeline.Report(0, 0)
+	t.rtx.Unbind()
 	t.rtcp.Follow(ssrc)
+}
+
+// Rename implements [source.Listener]. To the outputs it is the same source.
+func (t *track) Rename(ssrc uint32, now time.Time) {
+	t.counters.SourceChanges++
+	t.log.Info(now, "source changed its SSRC", zap.Uint32("ssrc", ssrc))
+	t.rtx.Unbind()
+	t.rtcp.Rename(ssrc)
 }
 
 // numberingRestarted is told that the source has begun a new numbering.

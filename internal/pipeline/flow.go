@@ -21,12 +21,12 @@ func (s *Stream) Receive(endpoint int, from netip.AddrPort, data []byte, at time
 		at = s.catchUp(at)
 	}
 	e := &s.endpoints[endpoint]
-	switch protocol := source.Classify(data); {
+	switch protocol := e.classify(data); {
 	case !s.allows(from.Addr()):
 		e.tracks[0].discard(diagnosis.Denied, from, at)
 	case protocol == source.RTCP:
 		for _, t := range e.tracks {
-			t.receiveRTCP(data, from, at)
+			t.receiveRTCP(endpoint, data, from, at)
 		}
 	case protocol == source.STUN:
 		e.tracks[0].discard(diagnosis.STUN, from, at)
@@ -75,12 +75,12 @@ func (t *track) receiveRTP(data []byte, from netip.AddrPort, at time.Time) {
 // receiveRTX goes around the selector, so that the source of retransmissions is
 // never taken for a new sender.
 func (t *track) receiveRTX(packet *source.Packet, repairs uint8) {
-	if !t.selector.IsActiveHost(packet.From) {
+	usable := t.payloads.Type(repairs).Role == payload.Media && packet.UnwrapRTX(repairs)
+	if !t.selector.IsActiveHost(packet.From) || usable && !t.rtx.Repairs(packet, t.selector) {
 		t.counters.PacketsForeign++
 		return
 	}
-	t.countReceived(packet)
-	if t.payloads.Type(repairs).Role == payload.Media && packet.UnwrapRTX(repairs) {
+	if t.countReceived(packet); usable {
 		t.jitter.Push(packet.Packet)
 	}
 }
@@ -152,7 +152,7 @@ func (t *track) deliver(frame *reassembly.Frame, filler bool) {
 }
 
 // receiveRTCP is the way of RTCP, which ends at the participant.
-func (t *track) receiveRTCP(data []byte, from netip.AddrPort, at time.Time) {
+func (t *track) receiveRTCP(endpoint int, data []byte, from netip.AddrPort, at time.Time) {
 	if t.srtp != nil {
 		var err error
 		if data, err = t.srtp.DecryptRTCP(data); err != nil {
@@ -160,18 +160,18 @@ func (t *track) receiveRTCP(data []byte, from netip.AddrPort, at time.Time) {
 			return
 		}
 	}
-	t.rtcp.Receive(data, from, at)
+	t.rtcp.Receive(endpoint, data, from, at)
 	if t.counters.PacketsReceived == 0 {
 		t.discard(diagnosis.OnlyRTCP, from, at)
 	}
 }
 
 // sendRTCP is the way out.
-func (t *track) sendRTCP(data []byte, to netip.AddrPort) (err error) {
+func (t *track) sendRTCP(endpoint int, data []byte, to netip.AddrPort) (err error) {
 	if t.srtp != nil {
 		if data, err = t.srtp.EncryptRTCP(data); err != nil {
 			return err
 		}
 	}
-	return t.stream.env.Send(t.rtcpEndpoint, data, to)
+	return t.stream.env.Send(endpoint, data, to)
 }

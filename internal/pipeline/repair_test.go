@@ -211,3 +211,34 @@ func TestReducedSizeFeedback(t *testing.T) {
 		equal(t, "parts of the second", len(unmarshal(t, in[1].data)), want)
 	}
 }
+
+func TestFIRAfterADamagedKeyframeIsANewRequest(t *testing.T) {
+	pictures := slices.DeleteFunc(looped(3), func(p clip.Unit) bool { return p.Keyframe && p.At > clipGroup*clipInterval })
+	datagrams := packetize(videoSource(), pictures)
+	// A lost slice of the same keyframe leaves the rest of it whole.
+	payloads, _ := sender.H264(pictures, sender.H264Options{Mode: 1, Size: 200})
+	at := slices.IndexFunc(payloads, func(p sender.Payload) bool { return p.Marker && p.At == pictures[clipGroup].At })
+	datagrams = slices.Delete(datagrams, at, at+1)
+	r := newRig(t, video+firOffer, latency(20*ms))
+	r.play(videoPort, slices.Delete(datagrams, firstAt(datagrams, 200*ms), firstAt(datagrams, 240*ms)))
+	firs, _ := parts[*rtcp.FullIntraRequest](r)
+	var numbers []uint8
+	for _, fir := range firs {
+		numbers = append(numbers, fir.FIR[0].SequenceNumber)
+	}
+	equal(t, "sequence numbers", fmt.Sprint(numbers), "[1 2 2]")
+}
+
+func TestRetransmissionsOfAnotherSourceStayOut(t *testing.T) {
+	r := newRig(t, "m=audio 5006 RTP/AVPF 0 97\na=rtpmap:97 rtx/8000\na=fmtp:97 apt=0\n")
+	resend := func(ssrc uint32, sequence byte, fill byte, at time.Duration) sender.Datagram {
+		data := append([]byte{0, sequence}, bytes.Repeat([]byte{fill}, 160)...)
+		return (&sender.Source{SSRC: ssrc, PayloadType: 97}).Packet(sender.Payload{Data: data, Timestamp: int64(sequence) * 160, At: at})
+	}
+	r.arrive(audioPort, slices.Delete(speech(&sender.Source{SSRC: 1}, 0, 0, 100), 50, 51)...)
+	r.arrive(audioPort, speech(&sender.Source{SSRC: 2, Sequence: 500}, 30*ms, 0, 90)...)
+	r.arrive(audioPort, resend(22, 35, 0x22, 600*ms), resend(11, 50, 0x11, 1050*ms), resend(22, 75, 0x22, 1400*ms))
+	equal(t, "repaired", r.settle().PacketsRepaired, 1)
+	total, others := r.audioLength()
+	equal(t, "length, and that of other sound", [2]time.Duration{total, others}, [2]time.Duration{2 * time.Second, 0})
+}

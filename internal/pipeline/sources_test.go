@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -190,5 +191,40 @@ func TestIdleStreamHasNoTimer(t *testing.T) {
 	r.requireLog("source went silent")
 	if !r.due.IsZero() {
 		t.Errorf("a timer is set for %v", r.due.Sub(start))
+	}
+}
+
+func TestNewSSRCForEachGroupLosesNothing(t *testing.T) {
+	for _, runsOn := range []bool{true, false} {
+		r, source := newRig(t, video), videoSource()
+		pictures := looped(3)
+		for group := range slices.Chunk(pictures, clipGroup) {
+			if source.SSRC++; !runsOn {
+				source.Sequence, source.TimestampBase = source.Sequence+5000, source.TimestampBase+1<<28
+			}
+			r.arrive(videoPort, packetize(source, group)...)
+		}
+		r.settle()
+		r.requirePictures(pictures)
+		if last := len(pictures) - clipGroup; runsOn {
+			equal(t, "when the last keyframe left", r.frames[0][last].at, pictures[last].At)
+			equal(t, "reports were sent", len(r.sent) > 0, true)
+		}
+	}
+}
+
+func TestPayloadTypesThatLookLikeRTCP(t *testing.T) {
+	for _, number := range []uint8{64, 72, 73, 79, 95} {
+		declared := strings.ReplaceAll(video, "96", strconv.Itoa(int(number)))
+		for _, sections := range []string{declared, declared + "a=rtcp-mux\n", ""} {
+			if sections == "" && number >= 72 && number <= 79 {
+				continue // these need an SDP
+			}
+			r := newRig(t, sections)
+			r.arrive(videoPort, packetize(&sender.Source{SSRC: 1, PayloadType: number}, h264Clip)...)
+			r.arrive(videoPort, control(t, time.Second, &rtcp.SenderReport{SSRC: 1}))
+			equal(t, "RTCP received", r.settle().RTCPReceived, 1)
+			r.requirePictures(h264Clip)
+		}
 	}
 }

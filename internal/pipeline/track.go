@@ -34,13 +34,14 @@ type track struct {
 	ssrc     uint32    // of the packets behind the selector
 	complete bool      // has reached Env.Duration
 
-	rtpEndpoint, rtcpEndpoint int
+	rtpEndpoint int
 
 	// In the order of a packet's way.
 	srtp     *srtp.Session // nil for plain RTP
 	parser   source.Parser
 	detector *detect.Detector
 	selector *source.Selector
+	rtx      source.RTXFilter
 	jitter   *jitter.Buffer
 	payloads *payload.Depacketizer
 	timeline *timeline.Track
@@ -98,6 +99,7 @@ func (t *track) connectRTCP() {
 		Audio: t.plan.Kind == reassembly.Audio, Buffer: t.jitter, Latency: t.latency.Wait,
 		OpensStream: t.payloads.OpensStream, Counters: &t.counters,
 	})
+	t.rtx.Missing = t.feedback.Missing
 	t.rtcp = rtcp.NewParticipant(rtcp.Config{
 		Plan: planned, Mux: planned.Port == t.plan.Addr.Port(), CNAME: s.cname, Random: s.env.Random,
 		Source: t.selector, Feedback: t.feedback, Send: t.sendRTCP, SenderReport: t.timeline.Report,

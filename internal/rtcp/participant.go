@@ -47,8 +47,8 @@ type Config struct {
 	Random   *rand.Rand
 	Source   Source
 	Feedback *feedback.Requester
-	// Send sends a datagram. It is used only if Plan.Send is set.
-	Send func(data []byte, to netip.AddrPort) error
+	// Send sends a datagram from an endpoint. It is used only if Plan.Send is set.
+	Send func(endpoint int, data []byte, to netip.AddrPort) error
 	// SenderReport receives one moment on the source's two clocks.
 	SenderReport func(wallclock time.Duration, timestamp uint32)
 	Counters     *stats.Counters
@@ -57,24 +57,25 @@ type Config struct {
 
 // A Participant is a receiver in an RTP session with one source at a time.
 type Participant struct {
-	config  Config
-	session *report.Session
-	early   []compound
+	config   Config
+	session  *report.Session
+	early    []compound
+	endpoint int // of the RTCP port
 
 	// Of the active source.
 	ssrc     uint32
 	packets  int
-	replyTo  netip.AddrPort // where its RTCP came from
-	lastRTCP time.Time
+	lastRTCP compound // without its parts
 	cname    string
 }
 
 // A compound is one received RTCP datagram.
 type compound struct {
-	parts []rtcp.Packet
-	size  int
-	from  netip.AddrPort
-	at    time.Time
+	parts    []rtcp.Packet
+	size     int
+	endpoint int
+	from     netip.AddrPort
+	at       time.Time
 }
 
 // NewParticipant returns a participant that has no source yet.
@@ -91,12 +92,21 @@ func (p *Participant) Reception() *report.Reception { return &p.session.Receptio
 // SourceCNAME returns the name that the source gives itself, if any.
 func (p *Participant) SourceCNAME() string { return p.cname }
 
-// Follow turns to a new source, and reads the RTCP that came ahead of it.
+// SetEndpoint says which endpoint is the RTCP port.
+func (p *Participant) SetEndpoint(endpoint int) { p.endpoint = endpoint }
+
+// Follow turns to a new source.
 func (p *Participant) Follow(ssrc uint32) {
 	p.session.Stop()
-	p.session.Follow(ssrc)
 	p.config.Feedback.Restart()
-	p.ssrc, p.packets, p.replyTo, p.cname = ssrc, 0, netip.AddrPort{}, ""
+	p.packets, p.lastRTCP, p.cname = 0, compound{}, ""
+	p.Rename(ssrc)
+}
+
+// Rename takes the source's new SSRC, and reads the RTCP that came ahead of it.
+func (p *Participant) Rename(ssrc uint32) {
+	p.ssrc = ssrc
+	p.session.Follow(ssrc)
 	for _, packet := range p.early {
 		p.apply(packet)
 	}
@@ -123,8 +133,8 @@ func (p *Participant) ReceivedRTP(size int, at time.Time) {
 // validated is false for a source's lone packet, which may be forged.
 func (p *Participant) validated() bool { return p.packets > 1 }
 
-// Receive takes an RTCP datagram.
-func (p *Participant) Receive(data []byte, from netip.AddrPort, at time.Time) {
+// Receive takes an RTCP datagram that came to an endpoint.
+func (p *Participant) Receive(endpoint int, data []byte, from netip.AddrPort, at time.Time) {
 	parts, err := report.Parse(data)
 	if err != nil {
 		p.config.Counters.RTCPMalformed++
@@ -132,7 +142,7 @@ func (p *Participant) Receive(data []byte, from netip.AddrPort, at time.Time) {
 	} else {
 		p.config.Counters.RTCPReceived++
 	}
-	if packet := (compound{parts, len(data), from, at}); len(parts) > 0 && !p.apply(packet) {
+	if packet := (compound{parts, len(data), endpoint, from, at}); len(parts) > 0 && !p.apply(packet) {
 		p.early = append(slices.Delete(p.early, 0, max(0, len(p.early)+1-maxEarly)), packet)
 	}
 }
@@ -146,7 +156,7 @@ func (p *Participant) apply(packet compound) bool {
 	}
 	info := p.session.Receive(packet.parts, packet.size, packet.at)
 	if info.FromSource {
-		p.replyTo, p.lastRTCP = packet.from, packet.at
+		p.lastRTCP = compound{endpoint: packet.endpoint, from: packet.from, at: packet.at}
 	}
 	if info.Wallclock != 0 {
 		p.config.SenderReport(info.Wallclock, info.Timestamp)
@@ -185,8 +195,8 @@ func (p *Participant) Advance(now time.Time, settled int64) {
 		requester.Suspend()
 		return
 	}
-	if messages := requester.Collect(now, p.session.SSRC(), p.ssrc); len(messages) > 0 {
-		data := p.session.Feedback(now, messages...)
+	for _, message := range requester.Collect(now, p.session.SSRC(), p.ssrc) {
+		data := p.session.Feedback(now, message)
 		requester.Budget.Sent(len(data))
 		p.send(now, data)
 	}
@@ -196,7 +206,7 @@ func (p *Participant) Advance(now time.Time, settled int64) {
 // timedOut reports whether the source has long sent neither RTP nor RTCP
 // (RFC 3550 §6.3.5).
 func (p *Participant) timedOut(now time.Time) bool {
-	return now.Sub(clock.Latest(p.config.Source.LastPacket(), p.lastRTCP)) > p.session.Timeout()
+	return now.Sub(clock.Latest(p.config.Source.LastPacket(), p.lastRTCP.at)) > p.session.Timeout()
 }
 
 // SendBye leaves the session.
@@ -213,29 +223,31 @@ func (p *Participant) SendBye(now time.Time) {
 
 // send sends a datagram, if there is one.
 func (p *Participant) send(now time.Time, data []byte) {
-	to := p.destination()
+	endpoint, to := p.route()
 	if data == nil || !to.IsValid() {
 		return
 	}
-	if err := p.config.Send(data, to); err != nil {
+	if err := p.config.Send(endpoint, data, to); err != nil {
 		p.config.Log.Warn(now, "cannot send RTCP", zap.Stringer("to", to), zap.Error(err))
 		return
 	}
 	p.config.Counters.RTCPSent++
 }
 
-func (p *Participant) destination() netip.AddrPort {
+// route returns the endpoint that RTCP leaves from, and where it goes. A reply
+// takes the way that the source's RTCP came, or a NAT would drop it (RFC 4961).
+func (p *Participant) route() (endpoint int, to netip.AddrPort) {
 	from := p.config.Source.From()
 	switch {
 	case p.config.Plan.To.IsValid():
-		return p.config.Plan.To
-	case p.replyTo.Addr() == from.Addr():
-		return p.replyTo
+		return p.endpoint, p.config.Plan.To
+	case p.lastRTCP.from.Addr() == from.Addr():
+		return p.lastRTCP.endpoint, p.lastRTCP.from
 	case p.config.Mux:
-		return from
+		return p.endpoint, from
 	case from.Port() == math.MaxUint16:
-		return netip.AddrPort{}
+		return p.endpoint, netip.AddrPort{}
 	default:
-		return netip.AddrPortFrom(from.Addr(), from.Port()+1)
+		return p.endpoint, netip.AddrPortFrom(from.Addr(), from.Port()+1)
 	}
 }

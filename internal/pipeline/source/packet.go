@@ -26,6 +26,11 @@ const (
 	rtpVersion    = 2
 	rtpHeaderSize = 12
 	stunCookie    = 0x2112A442
+
+	// These RTCP packet types look like RTP's payload types 64 to 95 with the
+	// marker set. Only those in use begin a compound packet in practice.
+	firstRTCP, lastRTCP           = 192, 223
+	firstRTCPInUse, lastRTCPInUse = 200, 207
 )
 
 // Classify tells protocols apart by their first bytes (RFC 5761 §4, RFC 8489 §5).
@@ -38,13 +43,29 @@ func Classify(data []byte) Protocol {
 			return STUN
 		}
 		return Junk
-	case data[1] >= 192 && data[1] <= 223:
+	case data[1] >= firstRTCPInUse && data[1] <= lastRTCPInUse, data[1] >= firstRTCP && data[1] <= lastRTCP && isCompound(data):
 		return RTCP
 	case len(data) < rtpHeaderSize:
 		return Junk
 	default:
 		return RTP
 	}
+}
+
+// IsCertainlyRTCP reports whether a datagram classified as RTCP is so even
+// where its second byte could be a declared payload type from 72 to 79.
+func IsCertainlyRTCP(data []byte) bool { return len(data) < rtpHeaderSize || isCompound(data) }
+
+// isCompound reports whether the lengths of RTCP packets add up to the data's.
+func isCompound(data []byte) bool {
+	for len(data) >= 4 && data[0]>>6 == rtpVersion {
+		size := 4 * (int(binary.BigEndian.Uint16(data[2:])) + 1)
+		if size >= len(data) {
+			return size == len(data)
+		}
+		data = data[size:]
+	}
+	return false
 }
 
 // Address returns the fields that steer a datagram classified as RTP to its

@@ -22,41 +22,41 @@ const (
 	// packets may be. RFC 3550 A.1 wants them consecutive, which reordering
 	// would defeat.
 	probationWindow = 1000
-	// keptProbations is the largest map that is cleared and not replaced.
-	// Clearing one costs its largest size ever.
-	keptProbations = 64
+	// maxWaiting is how many sources may wait for their turn. More are a flood,
+	// of which only the first is followed.
+	maxWaiting = 64
 )
 
 // A Listener is told what a [Selector] decides.
 type Listener interface {
 	// Follow announces a new active source, before any of its packets.
 	Follow(ssrc uint32, from netip.AddrPort, now time.Time)
+	// Rename announces that the active source goes on under a new SSRC, with
+	// the same numbering and timestamps.
+	Rename(ssrc uint32, now time.Time)
 	// Accept receives the active source's packets, in arrival order.
 	Accept(*Packet)
 	// Refuse receives all other packets.
 	Refuse(*Packet)
 }
 
-// A Selector stays with one source while it sends, and then follows another,
-// replaying what that one sent since the first one's last packet.
+// A Selector stays with one source while it sends. It holds the packets of
+// others until it is plain whether they send beside that one, and are refused,
+// or after it, and are followed in turn.
 type Selector struct {
-	listener Listener
-
-	following    bool
-	ssrc         uint32
-	from         netip.AddrPort
-	lastPacket   time.Time // the active source's last packet
-	lastFromAddr time.Time // and its last from that address
-	bye          time.Time
+	listener  Listener
+	following bool
+	active    sender
 
 	backlog Backlog
 	// probation holds the last number of each source with media in the backlog.
 	probation map[uint32]uint16
 	// successor indexes the backlog's first packet to end a probation, or is -1.
 	successor int
-	// concurrent is the last source that sent at the same time as the active one.
-	concurrent      uint32
-	concurrentSince time.Time
+	// concurrent is the last source that sent at the same time as the active
+	// one, and contested is when such a source was last refused.
+	concurrent                 uint32
+	concurrentSince, contested time.Time
 }
 
 // NewSelector returns a selector that follows no source yet.
@@ -65,64 +65,101 @@ func NewSelector(listener Listener) *Selector {
 }
 
 // Active returns the source being followed, if any.
-func (s *Selector) Active() (ssrc uint32, ok bool) { return s.ssrc, s.following }
+func (s *Selector) Active() (ssrc uint32, ok bool) { return s.active.ssrc, s.following }
 
 // From returns the active source's address.
-func (s *Selector) From() netip.AddrPort { return s.from }
+func (s *Selector) From() netip.AddrPort { return s.active.from }
 
 // IsActiveHost reports whether there is an active source, on the host of from.
 func (s *Selector) IsActiveHost(from netip.AddrPort) bool {
-	return s.following && from.Addr() == s.from.Addr()
+	return s.following && from.Addr() == s.active.from.Addr()
 }
 
 // LastPacket returns when the active source last sent a packet.
-func (s *Selector) LastPacket() time.Time { return s.lastPacket }
+func (s *Selector) LastPacket() time.Time { return s.active.last }
 
 // SaidBye reports whether the active source has said BYE and stopped.
-func (s *Selector) SaidBye() bool { return !s.bye.IsZero() }
+func (s *Selector) SaidBye() bool { return !s.active.bye.IsZero() }
 
 // Bye notes that the active source has said BYE.
-func (s *Selector) Bye(now time.Time) { s.bye = now }
+func (s *Selector) Bye(now time.Time) { s.active.bye = now }
 
 // Push takes the next packet of any source.
 func (s *Selector) Push(packet *Packet) {
 	if len(s.backlog.packets) > 0 {
 		s.Advance(packet.Arrival)
 	}
-	if !s.following || packet.SSRC != s.ssrc {
-		if s.hold(packet); s.backlog.Full() {
-			s.Flush(packet.Arrival)
-		}
+	if s.route(packet); s.backlog.Full() {
+		s.Flush(packet.Arrival)
+	} else if len(s.backlog.packets) > 0 {
 		s.Advance(packet.Arrival)
-		return
 	}
-	if held := s.backlog.packets; len(held) > 0 {
-		if last := held[len(held)-1].SSRC; last != s.concurrent {
-			s.concurrent, s.concurrentSince = last, held[0].Arrival
-		}
-		if packet.Arrival.Sub(s.concurrentSince) >= overlap {
-			s.drain(false)
-		}
-	}
-	s.accept(packet)
 }
 
-func (s *Selector) accept(packet *Packet) {
-	// The address is where reports go, so one forged packet must not move it.
-	if packet.From == s.from || packet.Arrival.Sub(s.lastFromAddr) >= Timeout {
-		s.from, s.lastFromAddr = packet.From, packet.Arrival
+func (s *Selector) route(packet *Packet) {
+	switch a := &s.active; {
+	case !s.following:
+		s.hold(packet)
+		return
+	case a.owns(packet):
+		if len(s.backlog.packets) > 0 {
+			s.judgeBacklog(packet)
+		}
+	case s.isContested() || len(s.backlog.packets) > 0 || !a.fills(packet) && !a.continuedBy(packet, 1):
+		s.hold(packet)
+		return
+	case !a.fills(packet):
+		s.follow(packet, packet.Arrival)
 	}
-	if s.SaidBye() && packet.Arrival.Sub(s.bye) > byeGrace {
-		s.bye = time.Time{}
-	}
-	s.lastPacket = packet.Arrival
+	s.active.note(packet)
 	s.listener.Accept(packet)
 }
 
+// isContested reports whether another source has lately sent beside the active one.
+func (s *Selector) isContested() bool { return s.active.last.Sub(s.contested) < 2*Timeout }
+
+// judgeBacklog is told that the active source goes on, with the given packet.
+func (s *Selector) judgeBacklog(packet *Packet) {
+	held := s.backlog.packets
+	if s.successor >= 0 && !s.isContested() && s.active.pausedUntil(packet.Arrival) &&
+		s.IsActiveHost(held[s.successor].From) && held[s.successor].SSRC != s.active.ssrc {
+		// Others had a turn in its pause, as a spoken prompt has in a call.
+		s.Flush(packet.Arrival)
+		if !s.active.owns(packet) {
+			s.follow(packet, packet.Arrival)
+		}
+		return
+	}
+	if last := held[len(held)-1].SSRC; last != s.concurrent || s.concurrentSince.IsZero() {
+		s.concurrent, s.concurrentSince = last, held[0].Arrival
+	}
+	if packet.Arrival.Sub(s.concurrentSince) >= overlap {
+		s.contested = packet.Arrival
+		s.refuseAll()
+	}
+}
+
+// follow turns to the sender of a packet, which is about to be accepted.
+func (s *Selector) follow(packet *Packet, now time.Time) {
+	a := &s.active
+	switch seamless := s.following && a.nearInTime(packet); {
+	case seamless && packet.SSRC == a.ssrc:
+		a.alias = packet.From
+	case seamless && !s.isContested() && a.continuedBy(packet, nearNumbers):
+		a.renamed, a.formerSSRC, a.renamedAt = true, a.ssrc, packet.Sequence
+		a.ssrc, a.bye = packet.SSRC, time.Time{}
+		s.listener.Rename(a.ssrc, now)
+	default:
+		s.following, s.active = true, newSender(packet)
+		s.listener.Follow(a.ssrc, a.from, now)
+	}
+	s.concurrentSince = time.Time{}
+}
+
 func (s *Selector) hold(packet *Packet) {
-	if s.successor < 0 && packet.isMedia() {
+	if packet.isMedia() && (s.successor < 0 || len(s.probation) <= maxWaiting) {
 		last, known := s.probation[packet.SSRC]
-		if known && last != packet.Sequence && packet.Sequence-last+probationWindow <= 2*probationWindow {
+		if s.successor < 0 && known && last != packet.Sequence && packet.Sequence-last+probationWindow <= 2*probationWindow {
 			s.successor = len(s.backlog.packets)
 		}
 		s.probation[packet.SSRC] = packet.Sequence
@@ -142,9 +179,9 @@ func (s *Selector) Deadline() time.Time {
 	case !s.following:
 		return s.backlog.packets[s.successor].Arrival
 	case s.SaidBye():
-		return s.bye.Add(byeGrace)
+		return s.active.bye.Add(byeGrace)
 	default:
-		return s.lastPacket.Add(Timeout)
+		return s.active.last.Add(Timeout)
 	}
 }
 
@@ -153,21 +190,26 @@ func (s *Selector) alone() bool { return !s.following && len(s.probation) == 1 }
 
 // Advance follows a waiting source once the active one has gone.
 func (s *Selector) Advance(now time.Time) {
-	switch {
-	case !clock.Due(s.Deadline(), now):
-	case s.successor < 0 && !s.alone():
-		s.expire(now.Add(-Timeout / 2))
-	default:
-		s.Flush(now)
+	for clock.Due(s.Deadline(), now) {
+		if s.successor < 0 && !s.alone() {
+			s.expire(now.Add(-Timeout / 2))
+		} else {
+			s.handOver(now)
+		}
+	}
+}
+
+// Flush settles the backlog without waiting.
+func (s *Selector) Flush(now time.Time) {
+	for len(s.backlog.packets) > 0 {
+		s.handOver(now)
 	}
 }
 
 // expire refuses the packets from before a time. The rest may be the first of
 // a source whose second is still to come.
 func (s *Selector) expire(before time.Time) {
-	held := s.backlog.packets
-	s.backlog = Backlog{}
-	s.drain(false)
+	held := s.takeBacklog()
 	for i := range held {
 		if held[i].Arrival.Before(before) {
 			s.listener.Refuse(&held[i])
@@ -177,42 +219,58 @@ func (s *Selector) expire(before time.Time) {
 	}
 }
 
-// Flush settles the backlog without waiting.
-func (s *Selector) Flush(now time.Time) {
-	switch {
-	case s.successor >= 0 && s.stoppedTogether():
-		s.successor = -1
-	case s.successor < 0 && s.alone():
+// handOver follows the successor and replays the backlog, or refuses all of it
+// if there is none. What the successor does not own is held again.
+func (s *Selector) handOver(now time.Time) {
+	if s.successor < 0 && s.alone() {
 		s.successor = slices.IndexFunc(s.backlog.packets, func(p Packet) bool { return p.isMedia() })
 	}
-	if s.successor >= 0 {
-		successor := &s.backlog.packets[s.successor]
-		s.following, s.ssrc, s.bye = true, successor.SSRC, time.Time{}
-		s.from, s.lastFromAddr = successor.From, successor.Arrival
-		s.listener.Follow(s.ssrc, s.from, now)
+	if s.successor < 0 || s.stoppedTogether() {
+		s.refuseAll()
+		return
 	}
-	s.drain(s.successor >= 0)
-}
-
-// stoppedTogether reports whether the successor sent beside the active source and
-// hardly outlasted it, which a successor would.
-func (s *Selector) stoppedTogether() bool {
-	held := s.backlog.packets
-	beside := held[s.successor].SSRC == s.concurrent || held[s.successor].Arrival.Before(s.lastPacket)
-	return s.following && beside && held[len(held)-1].Arrival.Sub(s.lastPacket) < Timeout/2
-}
-
-// drain clears the backlog, replaying the active source's packets or none.
-func (s *Selector) drain(replay bool) {
-	for i := range s.backlog.packets {
-		if packet := &s.backlog.packets[i]; replay && packet.SSRC == s.ssrc {
-			s.accept(packet)
+	successor, flood := s.backlog.packets[s.successor], len(s.probation) > maxWaiting
+	held := s.takeBacklog()
+	first := slices.IndexFunc(held, func(p Packet) bool { return p.SSRC == successor.SSRC && p.From == successor.From && p.isMedia() })
+	s.follow(&held[first], now)
+	begun := false
+	for i := range held {
+		owned := s.active.owns(&held[i])
+		if begun = begun || owned; owned || begun && !flood {
+			s.route(&held[i])
 		} else {
-			s.listener.Refuse(packet)
+			s.listener.Refuse(&held[i])
 		}
 	}
+}
+
+// stoppedTogether reports whether the successor sent beside the active source
+// and hardly outlasted it, which a true successor would.
+func (s *Selector) stoppedTogether() bool {
+	held := s.backlog.packets
+	successor := &held[s.successor]
+	beside := successor.SSRC == s.concurrent && !s.concurrentSince.IsZero() || successor.Arrival.Before(s.active.last)
+	return s.following && beside && held[len(held)-1].Arrival.Sub(s.active.last) < Timeout/2
+}
+
+func (s *Selector) refuseAll() {
+	for i := range s.backlog.packets {
+		s.listener.Refuse(&s.backlog.packets[i])
+	}
 	s.backlog.Clear()
-	if len(s.probation) > keptProbations {
+	s.endProbations()
+}
+
+// takeBacklog empties the backlog, and returns packets that stay valid while it fills again.
+func (s *Selector) takeBacklog() []Packet {
+	held := s.backlog.packets
+	s.backlog = Backlog{}
+	s.endProbations()
+	return held
+}
+
+func (s *Selector) endProbations() {
+	if len(s.probation) > maxWaiting { // clearing a map costs its largest size ever
 		s.probation = map[uint32]uint16{}
 	}
 	clear(s.probation)

@@ -1,10 +1,13 @@
 package feedback
 
 import (
+	"iter"
 	"testing"
 	"time"
 
+	"github.com/rxd/rxd/internal/observe/stats"
 	"github.com/rxd/rxd/internal/rtcp/report"
+	"github.com/rxd/rxd/jitter"
 )
 
 var start = time.Unix(1_700_000_000, 0)
@@ -53,5 +56,37 @@ func TestTinyPacketsEarnNoMoreThanTheirShare(t *testing.T) {
 	}
 	if share := packets * size / budgetShare; spent < share || spent > share+initialBurst+request+report.HeaderOverhead {
 		t.Errorf("spent %d bytes for a share of %d", spent, share)
+	}
+}
+
+type gaps []int64
+
+func (gaps) Opening() (*jitter.Packet, time.Time) { return nil, start }
+func (g gaps) Missing() iter.Seq2[int64, time.Time] {
+	return func(yield func(int64, time.Time) bool) {
+		for i := 0; i < len(g) && yield(g[i], start); {
+			i++
+		}
+	}
+}
+
+func TestLongListIsSplitIntoMessagesThatFitADatagram(t *testing.T) {
+	var missing gaps
+	for i := range int64(600) {
+		missing = append(missing, 60_000+18*i)
+	}
+	var counters stats.Counters
+	r := NewRequester(Config{NACK: true, Buffer: missing, Latency: func() time.Duration { return time.Second }, Counters: &counters})
+	r.ObservePacket(&jitter.Packet{Number: 80_000, Arrival: start}, jitter.InOrder, 0, start)
+	asked := 0
+	for _, message := range r.Collect(start, 1, 2) {
+		data, err := message.Marshal()
+		if err != nil || len(data) > 1200 {
+			t.Fatalf("a message of %d bytes: %v", len(data), err)
+		}
+		asked += (len(data) - 12) / 4
+	}
+	if asked != len(missing) || counters.NACKsSent != int64(asked) || !r.Missing(60_018) || r.Missing(60_019) {
+		t.Errorf("asked for %d of %d, and counted %d", asked, len(missing), counters.NACKsSent)
 	}
 }

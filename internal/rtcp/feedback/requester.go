@@ -2,6 +2,7 @@ package feedback
 
 import (
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/pion/rtcp"
@@ -22,6 +23,8 @@ const (
 	tailLossTimeout = 100 * time.Millisecond
 	// headLossPackets is how many packets before the first are asked for at a time.
 	headLossPackets = 2
+	// maxNACKPairs is the most that pion puts in a message. That fits a datagram too.
+	maxNACKPairs = 253
 )
 
 // A Buffer knows which packets are missing. [jitter.Buffer] documents the methods.
@@ -148,7 +151,9 @@ func (r *Requester) noteHighest(packet *jitter.Packet) {
 func (r *Requester) ObserveFrame(frame *reassembly.Frame, waiting bool, now time.Time) {
 	switch {
 	case !r.config.PLI && !r.config.FIR || frame.Format.Kind != reassembly.Video || frame.Withheld:
-	case frame.Keyframe && !frame.Damaged:
+	case frame.Keyframe && frame.Damaged:
+		r.keyframes.Damaged(now)
+	case frame.Keyframe:
 		r.keyframes.Cancel()
 	case waiting || frame.AfterLoss || frame.Damaged && !frame.Disposable:
 		r.keyframes.Need(now)
@@ -156,6 +161,7 @@ func (r *Requester) ObserveFrame(frame *reassembly.Frame, waiting bool, now time
 }
 
 // Collect returns the messages that are due, from our SSRC about the media's.
+// Each needs a datagram of its own.
 func (r *Requester) Collect(now time.Time, ours, media uint32) (messages []rtcp.Packet) {
 	if !clock.Due(r.Deadline(), now) {
 		return nil
@@ -169,11 +175,10 @@ func (r *Requester) Collect(now time.Time, ours, media uint32) (messages []rtcp.
 		return nil
 	}
 	if clock.Due(r.nacks.Deadline(), now) {
-		if numbers := r.nacks.Collect(now, r.config.Latency(), r.missing); len(numbers) > 0 {
-			r.config.Counters.NACKsSent += int64(len(numbers))
-			messages = append(messages, &rtcp.TransportLayerNack{
-				SenderSSRC: ours, MediaSSRC: media, Nacks: rtcp.NackPairsFromSequenceNumbers(numbers),
-			})
+		numbers := r.nacks.Collect(now, r.config.Latency(), r.missing)
+		r.config.Counters.NACKsSent += int64(len(numbers))
+		for pairs := range slices.Chunk(rtcp.NackPairsFromSequenceNumbers(numbers), maxNACKPairs) {
+			messages = append(messages, &rtcp.TransportLayerNack{SenderSSRC: ours, MediaSSRC: media, Nacks: pairs})
 		}
 	}
 	if clock.Due(r.keyframes.Deadline(), now) {
@@ -181,6 +186,16 @@ func (r *Requester) Collect(now time.Time, ours, media uint32) (messages []rtcp.
 		messages = append(messages, r.keyframeRequest(now, ours, media))
 	}
 	return messages
+}
+
+// Missing reports whether the packet with a sequence number is awaited.
+func (r *Requester) Missing(sequence uint16) bool {
+	for number := range r.missing {
+		if uint16(number) == sequence {
+			return true
+		}
+	}
+	return false
 }
 
 // missing yields the jitter buffer's gaps, and the packets that are evidently

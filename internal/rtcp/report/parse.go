@@ -1,7 +1,9 @@
 package report
 
 import (
+	"encoding/binary"
 	"errors"
+	"slices"
 
 	"github.com/pion/rtcp"
 )
@@ -21,7 +23,7 @@ func Parse(data []byte) (parts []rtcp.Packet, err error) {
 			return parts, errOverrun
 		}
 		if part := newPart(header.Type); part != nil {
-			if partErr := part.Unmarshal(data[:size]); partErr != nil {
+			if partErr := part.Unmarshal(withoutPadding(data[:size], header)); partErr != nil {
 				err = partErr
 			} else {
 				parts = append(parts, part)
@@ -30,6 +32,20 @@ func Parse(data []byte) (parts []rtcp.Packet, err error) {
 		data = data[size:]
 	}
 	return parts, err
+}
+
+// withoutPadding returns the packet as if it had no padding (RFC 3550 §6.4.1),
+// which pion would read as content.
+func withoutPadding(packet []byte, header rtcp.Header) []byte {
+	words := uint16(packet[len(packet)-1] / 4)
+	if !header.Padding || words > header.Length {
+		return packet
+	}
+	const paddingBit = 0x20
+	packet = slices.Clone(packet[:len(packet)-4*int(words)])
+	packet[0] &^= paddingBit
+	binary.BigEndian.PutUint16(packet[2:], header.Length-words)
+	return packet
 }
 
 func newPart(kind rtcp.PacketType) rtcp.Packet {

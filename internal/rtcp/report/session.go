@@ -171,12 +171,12 @@ func (s *Session) Regular(now time.Time, settled int64) []byte {
 	return s.Compound(now)
 }
 
-// Feedback returns a packet that carries the messages.
-func (s *Session) Feedback(now time.Time, messages ...rtcp.Packet) []byte {
+// Feedback returns a packet that carries the message.
+func (s *Session) Feedback(now time.Time, message rtcp.Packet) []byte {
 	if s.config.ReducedSize && s.reported { // RFC 5506 §3.4.2: the first is compound
-		return s.marshal(messages)
+		return s.marshal([]rtcp.Packet{message})
 	}
-	return s.Compound(now, messages...)
+	return s.Compound(now, message)
 }
 
 // Bye returns our last packet.
