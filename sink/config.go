@@ -3,6 +3,7 @@ package sink
 import (
 	"cmp"
 	"errors"
+	"os"
 	"regexp"
 	"strconv"
 	"strings"
@@ -151,7 +152,8 @@ func (c Config) destination() destination.Config {
 		Refuse: c.Existing == Refuse, Overwrite: c.Existing == Overwrite,
 		Archive: archive.Config{
 			Pattern: names, Keep: c.Keep, KeepSize: c.KeepSize, Command: c.OnSegment,
-			Sync: c.segmented(), Patient: c.Block, Logger: c.Logger,
+			Recover:  func(file *os.File) error { return format.Recover(c.Format, file) },
+			Segments: c.segmented(), Patient: c.Block, Logger: c.Logger,
 		},
 	}
 }

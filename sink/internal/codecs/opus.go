@@ -21,12 +21,10 @@ const (
 	opusPreRoll = 80 * time.Millisecond
 )
 
-func opusChannels(f *reassembly.Format) byte { return byte(min(max(f.Channels, 1), 2)) }
-
 // OpusHead returns the identification header (RFC 7845 §5.1). RTP does not
 // tell the encoder's delay, so nothing is skipped and the length stays true.
 func OpusHead(f *reassembly.Format) []byte {
-	b := append([]byte("OpusHead"), 1, opusChannels(f), 0, 0)
+	b := append([]byte("OpusHead"), 1, byte(min(max(f.Channels, 1), 2)), 0, 0)
 	b = binary.LittleEndian.AppendUint32(b, OpusRate)
 	return append(b, 0, 0, 0) // no gain, no channel map
 }
@@ -35,8 +33,10 @@ func opusHeader(f *reassembly.Format) (Header, bool) {
 	return Header{Record: OpusHead(f), SampleRate: OpusRate, PreRoll: opusPreRoll}, true
 }
 
-func opusInTS(f *reassembly.Format) Carriage {
-	descriptor := &substructs.OpusAudioDescriptor{ChannelConfigCode: opusChannels(f)}
+// opusInTS always says stereo. A sender may turn to it at any packet (RFC 7587
+// §6.1), readers keep to the first program map, and mono plays on both channels.
+func opusInTS(*reassembly.Format) Carriage {
+	descriptor := &substructs.OpusAudioDescriptor{ChannelConfigCode: 2}
 	return Carriage{&tscodecs.Opus{Desc: descriptor}, privateStreamID, appendOpusUnit}
 }
 

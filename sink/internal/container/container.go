@@ -5,6 +5,7 @@ package container
 
 import (
 	"errors"
+	"fmt"
 	"io"
 
 	"github.com/rxd/rxd/reassembly"
@@ -16,6 +17,8 @@ var (
 	ErrNewFile = errors.New("the changed format needs a new file")
 	// ErrUnfit says that the container cannot hold one frame. The Writer stays usable.
 	ErrUnfit = errors.New("the container cannot hold the frame")
+	// ErrTooEarly is the ErrUnfit of audio from before the start of the file.
+	ErrTooEarly = fmt.Errorf("%w: it is older than the start", ErrUnfit)
 )
 
 // A Writer writes one file, or one reader's session. After an I/O

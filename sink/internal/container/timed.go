@@ -2,8 +2,7 @@ package container
 
 import (
 	"bytes"
-	"cmp"
-	"slices"
+	"math"
 	"time"
 
 	"github.com/rxd/rxd/reassembly"
@@ -16,6 +15,13 @@ const OpeningWait = 500 * time.Millisecond
 const (
 	maxOpeningBytes  = 8 << 20
 	maxOpeningFrames = 1024
+)
+
+// A file is said to end where the next starts, unless its own last frame is
+// over maxOverlap after that or over maxTail before.
+const (
+	maxOverlap = 1000 * Millisecond
+	maxTail    = 5000 * Millisecond
 )
 
 // A Unit is a frame as a container stores it.
@@ -42,6 +48,22 @@ type Muxer interface {
 	Finish() error
 }
 
+// A LengthSetter is a Muxer whose file states its length. Programs that join
+// files begin each where the length of the one before says.
+type LengthSetter interface {
+	// SetLength, called before Finish, gives the ticks from the earliest unit
+	// to the start of the next file. The last units may end a little off that.
+	SetLength(ticks int64)
+}
+
+// A Segment is a Writer whose file can be one of a series.
+type Segment interface {
+	// Follow, called first, says that older frames go to the file before.
+	Follow()
+	// EndAt, called before Close, gives the time at which the next file starts.
+	EndAt(ticks int64)
+}
+
 // timed is the Writer of a Muxer. It holds the opening frames, to learn
 // the tracks' formats and the earliest time, which becomes zero. After that
 // each frame is written as it comes, so no track ever waits for another.
@@ -54,30 +76,39 @@ type timed struct {
 	firstArrival map[int]time.Time // by track
 	tracks       int
 
-	begun  bool
-	origin int64
+	begun            bool
+	origin           int64
+	earliest, latest int64 // of the times taken
 }
 
 // NewTimed returns the Writer of a Muxer. Headroom is the time left free at the
 // start for a track that is still missing, since its first frames may be older
 // than those of the others.
 func NewTimed(m Muxer, tracks int, headroom int64) Writer {
-	return &timed{muxer: m, headroom: headroom, firstArrival: map[int]time.Time{}, tracks: tracks}
+	return &timed{
+		muxer: m, headroom: headroom, firstArrival: map[int]time.Time{}, tracks: tracks,
+		earliest: math.MaxInt64, latest: math.MinInt64,
+	}
 }
 
 func (t *timed) Write(track int, f *reassembly.Frame) error {
 	pts := Ticks(f.PTS, f.Format)
 	// Sound from before the start would push the rest out of step. A picture
 	// is kept, at zero, because later ones need it.
-	tooEarly := t.begun && pts < t.origin && f.Format.Kind == reassembly.Audio
-	if len(f.Data) == 0 || tooEarly {
+	switch {
+	case len(f.Data) == 0:
 		return ErrUnfit
+	case t.begun && pts < t.origin && f.Format.Kind == reassembly.Audio:
+		return ErrTooEarly
+	case f.Filler && len(t.opening) > 0 && pts < t.earliest:
+		return ErrTooEarly // silence is no reason to start sooner
 	}
 	data, err := t.muxer.Pack(track, f)
 	if err != nil || data == nil {
 		return err
 	}
 	u := Unit{Track: track, Data: data, PTS: pts, Duration: Ticks(f.Duration, f.Format), Keyframe: f.Keyframe}
+	t.earliest, t.latest = min(t.earliest, pts), max(t.latest, pts)
 	if t.begun {
 		u.PTS = max(u.PTS-t.origin, 0)
 		return t.muxer.Write(u)
@@ -107,7 +138,7 @@ func (t *timed) Flush() error {
 		return nil
 	}
 	t.opening = nil
-	t.origin = slices.MinFunc(opening, byTime).PTS
+	t.origin = t.earliest
 	if len(t.firstArrival) < t.tracks {
 		t.origin -= t.headroom
 	}
@@ -126,11 +157,22 @@ func (t *timed) Flush() error {
 	return nil
 }
 
+func (t *timed) Follow() { t.headroom = 0 }
+
+func (t *timed) EndAt(end int64) {
+	setter, ok := t.muxer.(LengthSetter)
+	start := t.earliest
+	if t.begun {
+		start = max(start, t.origin)
+	}
+	if ok && start < end && t.latest-maxOverlap < end && end < t.latest+maxTail {
+		setter.SetLength(end - start)
+	}
+}
+
 func (t *timed) Close() error {
 	if err := t.Flush(); err != nil || !t.begun {
 		return err
 	}
 	return t.muxer.Finish()
 }
-
-func byTime(a, b Unit) int { return cmp.Compare(a.PTS, b.PTS) }

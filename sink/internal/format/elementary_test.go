@@ -136,7 +136,11 @@ func readOgg(tb testing.TB, data []byte) (packets [][]byte, granule int64) {
 			(data[5]&2 != 0) != (number == 0) || (data[5]&4 != 0) != (size == len(data)) {
 			tb.Fatalf("page %d has the header % x", number, data[:27])
 		}
-		granule, data = int64(le.Uint64(data[6:])), data[size:]
+		position := int64(le.Uint64(data[6:]))
+		if (position == -1) != (len(segments) == 0) {
+			tb.Fatalf("page %d has %d segments and the position %d", number, len(segments), position)
+		}
+		granule, data = max(granule, position), data[size:]
 	}
 	return packets, granule
 }
@@ -185,4 +189,14 @@ func oggChecksum(data []byte) (sum uint32) {
 		}
 	}
 	return sum
+}
+
+func TestOggFileEndsOnAPacket(t *testing.T) {
+	r := record(t, ES, toFile, nil).send(keyframe(0, monoOpus, 0, opusSilence))
+	if err := r.Flush(); err != nil {
+		t.Fatal(err)
+	}
+	if _, granule := readOgg(t, r.close()); granule != 960 || !bytes.HasSuffix(r.out.Bytes(), opusSilence) {
+		t.Errorf("the file ends at %d, as % x", granule, r.out.Bytes())
+	}
 }

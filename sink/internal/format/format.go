@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -59,6 +60,15 @@ func extensionOf(path string) string {
 func New(name string, w io.Writer, tracks []*reassembly.Format) container.Writer {
 	format, _ := find(name)
 	return format.open(w, tracks)
+}
+
+// Recover finishes a file of a format that a kill has cut off. The file is open
+// for reading and writing.
+func Recover(name string, file *os.File) error {
+	if format, _ := find(name); format.recover != nil {
+		return format.recover(file)
+	}
+	return nil
 }
 
 // Check reports whether a format can hold tracks of these codecs. An empty

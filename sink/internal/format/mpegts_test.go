@@ -26,6 +26,7 @@ const firstPID = 0x100
 type transportFile struct {
 	units  []stored
 	clocks []int64
+	leaps  int // of the clock, each of which is marked
 	// lead is the least time by which the clock was behind a unit's decoding.
 	lead int64
 }
@@ -44,7 +45,7 @@ func readTransport(tb testing.TB, data []byte) transportFile {
 		counters[pid] = packet[3] & 15
 		if packet[3]&0x20 != 0 {
 			if f := payload; f[0] > 0 && f[1]&0x10 != 0 {
-				file.clocks = append(file.clocks, int64(f[2])<<25|int64(f[3])<<17|int64(f[4])<<9|int64(f[5])<<1|int64(f[6])>>7)
+				file.addClock(tb, f)
 			}
 			payload = payload[1+int(payload[0]):]
 		}
@@ -66,6 +67,19 @@ func readTransport(tb testing.TB, data []byte) transportFile {
 		tb.Fatal("the clock steps back")
 	}
 	return file
+}
+
+// addClock takes an adaptation field, and checks that it marks a leap and only that.
+func (file *transportFile) addClock(tb testing.TB, f []byte) {
+	tb.Helper()
+	clock := int64(f[2])<<25 | int64(f[3])<<17 | int64(f[4])<<9 | int64(f[5])<<1 | int64(f[6])>>7
+	marked := f[1]&0x80 != 0
+	if n := len(file.clocks); n > 0 && marked != (clock-file.clocks[n-1] > maxClockInterval) {
+		tb.Fatalf("the clock goes from %d to %d, and the discontinuity indicator is %v", file.clocks[n-1], clock, marked)
+	}
+	if file.clocks = append(file.clocks, clock); marked {
+		file.leaps++
+	}
 }
 
 func pesTime(b []byte) int64 {
@@ -92,11 +106,11 @@ func TestProgramClock(t *testing.T) {
 	}
 }
 
-func TestLongHoleIsNotFilled(t *testing.T) {
+func TestLongHoleIsMarkedAndNotFilled(t *testing.T) {
 	frames := slices.Concat(video(0, 0), video(0, time.Hour))
 	file := readTransport(t, record(t, TS, toPipe, h264Format).send(frames...).close())
-	if checkTimes(t, frames, file.units); len(file.clocks) > 2*len(frames) {
-		t.Errorf("the clock is stated %d times", len(file.clocks))
+	if checkTimes(t, frames, file.units); len(file.clocks) > 2*len(frames) || file.leaps != 1 {
+		t.Errorf("the clock is stated %d times, and leaps %d times", len(file.clocks), file.leaps)
 	}
 }
 
@@ -120,7 +134,7 @@ func TestOneDelimiterInEachPicture(t *testing.T) {
 }
 
 func TestMediacommonReadsTheTracks(t *testing.T) {
-	frames := byArrival(video(0, 0), audio(1, 0), []sent{keyframe(2, stereoOpus, 0, opusSilence)})
+	frames := byArrival(video(0, 0), audio(1, 0), []sent{keyframe(2, monoOpus, 0, opusSilence)})
 	reader := mpegts.Reader{R: bytes.NewReader(record(t, TS, toPipe, nil, nil, nil, aacLDFormat).send(frames...).close())}
 	if err := reader.Initialize(); err != nil {
 		t.Fatal(err)

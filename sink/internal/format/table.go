@@ -1,7 +1,9 @@
 package format
 
 import (
+	"errors"
 	"io"
+	"os"
 
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/codecs"
@@ -31,18 +33,20 @@ type row struct {
 	holds     func(*codecs.Row) bool
 	// open takes the latest known format of each track, or nil.
 	open func(w io.Writer, tracks []*reassembly.Format) container.Writer
+	// recover, if set, finishes a file that was cut off. It leaves a finished one alone.
+	recover func(*os.File) error
 }
 
 var table = []row{
-	{name: ES, aliases: []string{"elementary", "annexb"}, maxTracks: 1, holds: anyCodec, open: openES},
+	{name: ES, aliases: []string{"elementary", "annexb"}, maxTracks: 1, holds: anyCodec, open: openES, recover: recoverES},
 	{name: Raw, maxTracks: 1, holds: anyCodec, open: openRaw},
 	{
 		name: MKV, aliases: []string{"mka", "matroska", "webm"}, maxTracks: matroska.MaxTracks,
-		holds: func(c *codecs.Row) bool { return c.Matroska != "" }, open: matroska.New,
+		holds: func(c *codecs.Row) bool { return c.Matroska != "" }, open: matroska.New, recover: matroska.Recover,
 	},
 	{
 		name: TS, aliases: []string{"mpegts", "mpeg-ts", "m2t", "m2ts", "mts"}, maxTracks: mpegts.MaxTracks,
-		holds: func(c *codecs.Row) bool { return c.TS != nil || c.Multiplex }, open: openTS,
+		holds: func(c *codecs.Row) bool { return c.TS != nil || c.Multiplex }, open: openTS, recover: mpegts.Recover,
 	},
 }
 
@@ -74,6 +78,11 @@ func openES(w io.Writer, _ []*reassembly.Format) container.Writer {
 			return es.Bare(w)
 		}
 	}}
+}
+
+// recoverES goes by the file's first bytes, as its codec is not known.
+func recoverES(file *os.File) error {
+	return errors.Join(wav.Recover(file), ogg.Recover(file), ivf.Recover(file))
 }
 
 func openTS(w io.Writer, tracks []*reassembly.Format) container.Writer {

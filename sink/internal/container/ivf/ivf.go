@@ -5,6 +5,7 @@ package ivf
 import (
 	"encoding/binary"
 	"io"
+	"os"
 
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/codecs"
@@ -55,4 +56,24 @@ func (v *writer) header() []byte {
 	b = le.AppendUint16(b, uint16(v.format.Height))
 	b = le.AppendUint32(le.AppendUint32(b, container.TickRate), 1) // the time base, upside down
 	return le.AppendUint32(le.AppendUint32(b, v.frames), 0)
+}
+
+// Recover ends an IVF file that was cut off at a whole frame, and states the
+// count of frames. It leaves any other file alone.
+func Recover(file *os.File) error {
+	const countAt, prefixSize = 24, 12
+	if head := container.Peek(file, 0, headerSize); len(head) < headerSize || string(head[:4]) != "DKIF" {
+		return nil
+	}
+	var frames uint32
+	out, err := container.Resume(file, headerSize, prefixSize, func(prefix []byte) int64 {
+		if size := int64(binary.LittleEndian.Uint32(prefix)); size > 0 && size <= reassembly.MaxFrameSize {
+			return prefixSize + size
+		}
+		return 0
+	}, func(int64, []byte) { frames++ })
+	if err != nil {
+		return err
+	}
+	return out.Patch(countAt, binary.LittleEndian.AppendUint32(nil, frames))
 }

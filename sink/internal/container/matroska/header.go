@@ -35,12 +35,14 @@ type ebmlHeader struct {
 // segmentHead is all that a segment has before its first cluster.
 type segmentHead struct {
 	SeekHead *seekHead
-	Info     struct {
-		TimestampScale        uint64
-		MuxingApp, WritingApp string
-		Duration              float64 `ebml:",omitempty"`
-	}
-	Tracks struct{ TrackEntry []*trackEntry }
+	Info     segmentInfo
+	Tracks   struct{ TrackEntry []*trackEntry }
+}
+
+type segmentInfo struct {
+	TimestampScale        uint64
+	MuxingApp, WritingApp string
+	Duration              float64 `ebml:",omitempty"`
 }
 
 type seekHead struct {

@@ -5,6 +5,7 @@ package matroska
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"io"
 	"math"
@@ -30,7 +31,9 @@ const (
 	// maxLastPicture caps the guess at how long a track's last picture shows.
 	maxLastPicture = 200 * container.Millisecond
 
-	blockKeyframe = 0x80
+	simpleBlockID   = 0xA3
+	blockHeaderSize = 4
+	blockKeyframe   = 0x80
 )
 
 // A muxer leaves the size of the segment and of the last cluster unknown until
@@ -43,6 +46,7 @@ type muxer struct {
 
 	clusterAt   int64 // offset of the open cluster's contents, or 0
 	clusterTime int64 // milliseconds
+	length      int64 // in ticks, if it was set
 	scratch     []byte
 }
 
@@ -105,11 +109,15 @@ func (m *muxer) admit(track int, f *reassembly.Format) error {
 	}
 	t.format = f
 	t.sized = codec.NALUnits && m.header.entry(track).CodecPrivate != nil
-	// Players seek by the first video track, if there is one.
-	if m.index.track < 0 || next.Video != nil && m.header.entry(m.index.track).Video == nil {
+	m.offerIndex(track)
+	return nil
+}
+
+// offerIndex has players seek by the first video track, if there is one.
+func (m *muxer) offerIndex(track int) {
+	if m.index.track < 0 || m.header.entry(track).Video != nil && m.header.entry(m.index.track).Video == nil {
 		m.index = cueIndex{track: track, spacing: minCueSpacing}
 	}
-	return nil
 }
 
 func (m *muxer) Wait() time.Duration {
@@ -184,7 +192,6 @@ func (m *muxer) closeCluster() error {
 
 // writeBlock writes a SimpleBlock (RFC 9559 §10.2) without copying the unit.
 func (m *muxer) writeBlock(u container.Unit, offset int16) error {
-	const simpleBlockID, blockHeaderSize = 0xA3, 4
 	var flags byte
 	if u.Keyframe {
 		flags = blockKeyframe
@@ -210,6 +217,9 @@ func (m *muxer) writeBlock(u container.Unit, offset int16) error {
 	return nil
 }
 
+// SetLength implements [container.LengthSetter].
+func (m *muxer) SetLength(ticks int64) { m.length = ticks }
+
 func (m *muxer) Finish() error {
 	if !m.out.Seekable() {
 		return nil
@@ -232,5 +242,5 @@ func (m *muxer) Finish() error {
 	for _, t := range m.tracks {
 		end = max(end, t.end)
 	}
-	return m.header.finish(float64(end)/container.Millisecond, cuesAt)
+	return m.header.finish(float64(cmp.Or(m.length, end))/container.Millisecond, cuesAt)
 }

@@ -29,9 +29,11 @@ const (
 	tableInterval = 400 * container.Millisecond
 
 	// The program clock runs clockLead behind the slowest track, but waits for
-	// none that is more than maxTrackLag behind.
-	clockLead   = 100 * container.Millisecond
-	maxTrackLag = 2000 * container.Millisecond
+	// none that is further behind than a reader will buffer, or than a track
+	// of a recording is held back.
+	clockLead  = 100 * container.Millisecond
+	maxPipeLag = 2000 * container.Millisecond
+	maxFileLag = 4000 * container.Millisecond
 	// The clock is stated at intervals between these two (H.222.0 §2.7.2).
 	minClockInterval = 40 * container.Millisecond
 	maxClockInterval = 100 * container.Millisecond
@@ -44,6 +46,7 @@ type muxer struct {
 	w      io.Writer
 	tracks []trackState
 	tables programTables
+	maxLag int64
 
 	clockTrack *trackState // the first in the tables
 	clock      int64       // as last stated
@@ -63,7 +66,10 @@ type trackState struct {
 
 // New takes the latest known format of each track, or nil.
 func New(w io.Writer, tracks []*reassembly.Format) container.Writer {
-	m := &muxer{w: w, tracks: make([]trackState, len(tracks))}
+	m := &muxer{w: w, tracks: make([]trackState, len(tracks)), maxLag: maxPipeLag}
+	if _, file := w.(io.WriterAt); file {
+		m.maxLag = maxFileLag
+	}
 	for i, f := range tracks {
 		k := &m.tracks[i]
 		k.pid, k.times = uint16(firstPID+i), container.NewDecodeClock(clockLead)
@@ -117,7 +123,7 @@ func (m *muxer) Begin(opening []container.Unit) error {
 		m.tracks[i].times.Learn(times[i])
 	}
 	err := m.listTracks()
-	m.packets = m.clockTrack.appendClock(m.appendTables(nil), 0)
+	m.packets = m.clockTrack.appendClock(m.appendTables(nil), field{flags: fieldClock})
 	return err
 }
 
@@ -170,12 +176,13 @@ func (m *muxer) advanceClock(k *trackState, dts int64) field {
 			slowest = min(slowest, m.tracks[i].times.Last())
 		}
 	}
-	now := max(slowest, dts-maxTrackLag) - clockLead
+	now := max(slowest, dts-m.maxLag) - clockLead
 	for now-m.clock > maxClockInterval {
-		if m.clock += maxClockInterval; now-m.clock > maxClockFill {
-			m.clock = now
+		f := field{fieldClock, m.clock + maxClockInterval}
+		if now-f.clock > maxClockFill {
+			f = field{fieldClock | fieldDiscontinuity, now} // §2.4.3.5
 		}
-		m.packets = m.clockTrack.appendClock(m.packets, m.clock)
+		m.clock, m.packets = f.clock, m.clockTrack.appendClock(m.packets, f)
 	}
 	if k != m.clockTrack || now-m.clock < minClockInterval {
 		return field{}

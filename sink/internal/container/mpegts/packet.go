@@ -3,7 +3,11 @@ package mpegts
 import (
 	"bytes"
 	"encoding/binary"
+	"io"
 	"math"
+	"os"
+
+	"github.com/rxd/rxd/sink/internal/container"
 )
 
 // The transport packet (ITU-T H.222.0 §2.4.3.2 and §2.4.3.4).
@@ -17,8 +21,9 @@ const (
 	hasPayload = 0x10
 	counterMax = 0x0F
 
-	fieldRandomAccess = 0x40
-	fieldClock        = 0x10
+	fieldDiscontinuity = 0x80
+	fieldRandomAccess  = 0x40
+	fieldClock         = 0x10
 
 	timestampMask = 1<<33 - 1
 )
@@ -80,9 +85,9 @@ func (p *packetizer) appendUnit(dst []byte, f field, header, payload []byte) []b
 
 // appendClock appends a packet with only the program clock, which repeats the
 // last counter.
-func (p *packetizer) appendClock(dst []byte, clock int64) []byte {
+func (p *packetizer) appendClock(dst []byte, f field) []byte {
 	dst = append(dst, syncByte, byte(p.pid>>8), byte(p.pid), hasField|(p.counter-1)&counterMax)
-	return field{fieldClock, clock}.appendTo(dst, packetBodySize)
+	return f.appendTo(dst, packetBodySize)
 }
 
 // appendPESHeader appends the header of a PES packet that holds one access
@@ -107,4 +112,14 @@ func appendPESHeader(dst []byte, streamID byte, payloadSize int, pts, dts int64)
 func appendTimestamp(dst []byte, prefix byte, t int64) []byte {
 	t &= timestampMask
 	return append(dst, prefix<<4|byte(t>>29)|1, byte(t>>22), byte(t>>14)|1, byte(t>>7), byte(t<<1)|1)
+}
+
+// Recover ends a transport stream that was cut off at a whole packet.
+func Recover(file *os.File) error {
+	size, err := file.Seek(0, io.SeekEnd)
+	whole := size - size%packetSize
+	if err != nil || !bytes.Equal(container.Peek(file, whole, 1), []byte{syncByte}) {
+		return err
+	}
+	return file.Truncate(whole)
 }

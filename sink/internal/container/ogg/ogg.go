@@ -5,6 +5,7 @@ package ogg
 import (
 	"encoding/binary"
 	"io"
+	"os"
 
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/opus"
 
@@ -22,6 +23,10 @@ const (
 
 	firstPage = 2
 	lastPage  = 4
+
+	// The header of a page (RFC 3533 §6).
+	capture                         = "OggS\x00"
+	flagsAt, checksumAt, headerSize = 5, 22, 27
 )
 
 type writer struct {
@@ -86,8 +91,54 @@ func (o *writer) Flush() error {
 	return o.writePage(0)
 }
 
-// Close ends the stream, on an empty page if nothing is held (RFC 3533 §4).
-func (o *writer) Close() error { return o.writePage(lastPage) }
+// Close marks the last page as such. Its granule position trims the audio
+// (RFC 7845 §4.4), so it should hold a packet. A pipe has had them all, and gets
+// an empty page with the position that says so (RFC 3533 §6).
+func (o *writer) Close() error {
+	switch {
+	case len(o.held.segments) > 0:
+	case o.out.Seekable():
+		return markLast(&o.out, o.page)
+	default:
+		o.granule = -1
+	}
+	return o.writePage(lastPage)
+}
+
+// markLast sets the end-of-stream flag of the page that a file ends with.
+func markLast(out *container.Output, page []byte) error {
+	page[flagsAt] |= lastPage
+	sign(page)
+	return out.Patch(out.Size-int64(len(page)), page[:headerSize])
+}
+
+// Recover ends an Ogg file that was cut off at a whole page, and marks that as
+// the last. It leaves any other file alone.
+func Recover(file *os.File) error {
+	if string(container.Peek(file, 0, len(capture))) != capture {
+		return nil
+	}
+	var last int64
+	out, err := container.Resume(file, 0, headerSize+maxSegments, pageSize, func(at int64, _ []byte) { last = at })
+	if err != nil || out.Size == 0 {
+		return err
+	}
+	page := make([]byte, out.Size-last)
+	if _, err := file.ReadAt(page, last); err != nil {
+		return err
+	}
+	return markLast(&out, page)
+}
+
+func pageSize(head []byte) (size int64) {
+	if string(head[:len(capture)]) != capture {
+		return 0
+	}
+	for _, segment := range head[headerSize:][:head[headerSize-1]] {
+		size += 1 + int64(segment)
+	}
+	return headerSize + size
+}
 
 func (o *writer) writePage(flags byte) error {
 	o.page = o.held.appendTo(o.page[:0], flags, o.granule, o.serial, o.pages)
@@ -116,13 +167,18 @@ func (p *page) add(packet []byte) {
 
 func (p *page) appendTo(dst []byte, flags byte, granule int64, serial, number uint32) []byte {
 	le := binary.LittleEndian
-	b := append(append(dst, "OggS\x00"...), flags)
+	b := append(append(dst, capture...), flags)
 	b = le.AppendUint32(le.AppendUint32(le.AppendUint64(b, uint64(granule)), serial), number)
-	checksumAt := len(b)
 	b = append(b, 0, 0, 0, 0, byte(len(p.segments)))
 	b = append(append(b, p.segments...), p.body...)
-	le.PutUint32(b[checksumAt:], checksum(b[len(dst):]))
+	sign(b[len(dst):])
 	return b
+}
+
+// sign sets a page's checksum.
+func sign(page []byte) {
+	clear(page[checksumAt:][:4])
+	binary.LittleEndian.PutUint32(page[checksumAt:], checksum(page))
 }
 
 // checksum is a CRC-32 that takes the high bit first, unlike hash/crc32.

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"io"
 	"math"
+	"os"
 
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/codecs"
@@ -21,18 +22,20 @@ const (
 )
 
 type writer struct {
-	out    container.Output
-	format *reassembly.Format
+	out                  container.Output
+	record               []byte // the WAVEFORMATEX
+	sampleRate, channels int
 }
 
 // New returns the writer of one track of the given format.
 func New(w io.Writer, f *reassembly.Format) container.Writer {
-	return &writer{out: container.NewOutput(w), format: f}
+	header, _ := codecs.Of(f.Codec).Header(f)
+	return &writer{out: container.NewOutput(w), record: header.Record, sampleRate: f.SampleRate, channels: f.Channels}
 }
 
 func (w *writer) Write(_ int, f *reassembly.Frame) error {
 	full := w.out.Seekable() && w.out.Size+int64(len(f.Data)) > maxSize
-	if full || f.Format.SampleRate != w.format.SampleRate || f.Format.Channels != w.format.Channels {
+	if full || f.Format.SampleRate != w.sampleRate || f.Format.Channels != w.channels {
 		return container.ErrNewFile
 	}
 	if w.out.Size == 0 {
@@ -60,17 +63,31 @@ func (w *writer) Close() error {
 
 func (w *writer) header(riffSize, dataSize uint32) []byte {
 	le := binary.LittleEndian
-	described, _ := codecs.Of(w.format.Codec).Header(w.format)
-	format := described.Record
 	b := le.AppendUint32([]byte("RIFF"), riffSize)
-	b = le.AppendUint32(append(b, "WAVEfmt "...), uint32(len(format)))
-	b = append(b, format...)
+	b = le.AppendUint32(append(b, "WAVEfmt "...), uint32(len(w.record)))
+	b = append(b, w.record...)
 
 	// Readers believe a count of samples, so until there is one its chunk is junk.
 	chunk, samples := "JUNK", uint32(0)
 	if dataSize != openEnded {
-		chunk, samples = "fact", dataSize/uint32(max(w.format.Channels, 1))
+		chunk, samples = "fact", dataSize/uint32(max(w.channels, 1))
 	}
 	b = le.AppendUint32(le.AppendUint32(append(b, chunk...), 4), samples)
 	return le.AppendUint32(append(b, "data"...), dataSize)
+}
+
+// Recover gives a WAV file that was cut off its true sizes. It leaves any other file alone.
+func Recover(file *os.File) error {
+	const recordAt, channelsAt, factAt = 20, 22, headerSize - 20
+	head := container.Peek(file, 0, headerSize)
+	if len(head) < headerSize || string(head[:12]) != "RIFF\xff\xff\xff\xffWAVE" {
+		return nil
+	}
+	size, err := file.Seek(0, io.SeekEnd)
+	if err != nil {
+		return err
+	}
+	w := writer{out: container.NewOutput(file), record: head[recordAt:factAt], channels: int(binary.LittleEndian.Uint16(head[channelsAt:]))}
+	w.out.Size = size
+	return w.Close()
 }

@@ -19,9 +19,13 @@ import (
 	"github.com/rxd/rxd/sink/internal/destination/pattern"
 )
 
-// maxUnsynced is how many finished files may wait to be synced before Finish
-// waits too.
-const maxUnsynced = 8
+const (
+	// maxUnsynced is how many finished files may wait to be synced before
+	// Finish waits too.
+	maxUnsynced = 8
+	// maxSearches is more than the extensions that one output can write.
+	maxSearches = 64
+)
 
 // Config says what becomes of finished files.
 type Config struct {
@@ -31,8 +35,11 @@ type Config struct {
 	KeepSize int64
 	// Command, if any, is run for each finished file.
 	Command []string
-	// Sync says to sync each finished file to disk.
-	Sync bool
+	// Segments says to sync each finished file to disk, and to take up those
+	// that a killed run left unfinished.
+	Segments bool
+	// Recover, if set, completes the container in such a file.
+	Recover func(*os.File) error
 	// Patient says to wait for a slow command rather than leave files out.
 	Patient bool
 	Logger  *zap.Logger
@@ -42,16 +49,19 @@ type Config struct {
 type Archive struct {
 	Config
 	finished chan *os.File // to be synced
+	searches chan string   // extensions whose unfinished files are to be looked for
 	synced   chan string   // to be given to the command
 	changed  chan struct{} // asks for retention to run
 	workers  sync.WaitGroup
 
 	// mu is held from creating a file to entering it in busy, and while
 	// removing a folder, so that retention sees neither half done.
-	mu   sync.Mutex
-	busy map[string]bool // being written, or waiting for the command
-	exts []string        // that the output is known to write
-	err  error           // the first failure to sync
+	mu sync.Mutex
+	// busy holds the files that are being written or wait for the command, each
+	// with the descriptor that holds its lock, or nil.
+	busy map[string]*os.File
+	exts []string // that the output is known to write
+	err  error    // the first failure to sync
 }
 
 // Open starts an archive whose files have the given extensions, as far as they
@@ -60,12 +70,13 @@ func Open(ctx context.Context, config Config, exts []string) *Archive {
 	a := &Archive{
 		Config:   config,
 		finished: make(chan *os.File, maxUnsynced),
+		searches: make(chan string, maxSearches),
 		synced:   make(chan string, maxBacklog),
 		changed:  make(chan struct{}, 1),
-		busy:     map[string]bool{},
+		busy:     map[string]*os.File{},
 		exts:     exts,
 	}
-	a.workers.Go(a.syncFiles)
+	a.workers.Go(func() { a.syncFiles(exts) })
 	a.workers.Go(func() { a.runCommands(ctx) })
 	if a.Keep > 0 || a.KeepSize > 0 {
 		a.workers.Go(a.retain)
@@ -91,10 +102,17 @@ func (a *Archive) Create(v pattern.Values, flag int) (*os.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	lock(file)
-	a.busy[path] = true
+	// Only the lock tells a file that is being written from one that was left.
+	holder, ok := lock(path)
+	if a.busy[path] = holder; ok && a.Segments {
+		mark(path)
+	}
 	if !slices.Contains(a.exts, v.Ext) {
 		a.exts = append(a.exts, v.Ext)
+		select {
+		case a.searches <- v.Ext:
+		default:
+		}
 	}
 	return file, nil
 }
@@ -110,22 +128,35 @@ func (a *Archive) Close() error {
 	return a.err
 }
 
-func (a *Archive) syncFiles() {
+func (a *Archive) syncFiles(exts []string) {
 	defer close(a.synced)
-	for file := range a.finished {
-		path := file.Name()
-		if a.Sync {
-			a.report(file.Sync())
-			syncFolder(filepath.Dir(path))
+	a.recoverFiles(exts)
+	for open := true; open || len(a.searches) > 0; {
+		var file *os.File
+		select {
+		case ext := <-a.searches:
+			a.recoverFiles([]string{ext})
+		case file, open = <-a.finished:
+			if open {
+				a.sync(file)
+			}
 		}
-		a.report(file.Close())
-		if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() && info.Size() == 0 {
-			_ = os.Remove(path) // at worst an empty file stays
-			a.release(path)
-			continue
-		}
-		a.enqueue(path)
 	}
+}
+
+func (a *Archive) sync(file *os.File) {
+	path := file.Name()
+	if a.Segments {
+		a.report(file.Sync())
+		syncFolder(filepath.Dir(path))
+	}
+	a.report(file.Close())
+	if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() && info.Size() == 0 {
+		a.release(path)
+		_ = os.Remove(path) // at worst an empty file stays
+		return
+	}
+	a.enqueue(path)
 }
 
 // syncFolder makes a new file's name last, on the systems that can.
@@ -138,7 +169,20 @@ func syncFolder(path string) {
 
 // release leaves a file to retention.
 func (a *Archive) release(path string) {
+	if a.Segments {
+		a.mu.Lock()
+		unmark(path, a.busy[path])
+		a.mu.Unlock()
+	}
+	a.unlock(path)
+}
+
+// unlock lets go of a file. One that is still marked is taken up by the next run.
+func (a *Archive) unlock(path string) {
 	a.mu.Lock()
+	if holder := a.busy[path]; holder != nil {
+		holder.Close()
+	}
 	delete(a.busy, path)
 	a.mu.Unlock()
 	select {

@@ -51,7 +51,7 @@ func mustClose(t *testing.T, a *Archive) {
 func earlierRun(t *testing.T, ages ...time.Duration) {
 	t.Helper()
 	t.Chdir(t.TempDir())
-	a := open(t.Context(), Config{Sync: true})
+	a := open(t.Context(), Config{Segments: true})
 	for i, age := range ages {
 		a.Finish(create(t, a, i+1, 10, age))
 	}

@@ -44,6 +44,11 @@ func (a *Archive) runCommands(ctx context.Context) {
 		if err == nil {
 			err = process.Wait(commandTimeout)
 		}
+		if err != nil && ctx.Err() != nil {
+			a.Logger.Warn("on_segment had no time to finish: it runs again at the next start", zap.String("file", path))
+			a.unlock(path)
+			continue
+		}
 		if err != nil {
 			a.Logger.Warn("on_segment failed", zap.String("file", path), zap.Error(err))
 		}

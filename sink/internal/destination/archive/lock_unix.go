@@ -9,10 +9,37 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// lock marks a file as being written until it is closed, for the retention of
-// any other output or process that has the same pattern.
-func lock(file *os.File) {
-	_ = unix.Flock(int(file.Fd()), unix.LOCK_SH|unix.LOCK_NB) // not every file system has locks
+// lock keeps other outputs and processes from a file until the holder is closed.
+// Not every file system has locks.
+func lock(path string) (holder *os.File, ok bool) {
+	holder = openLocked(path, os.O_RDONLY, unix.LOCK_SH)
+	return holder, holder != nil
+}
+
+// seize opens a file that no one has locked, and locks it. The holder outlasts
+// the file's closing. Both are nil if the lock cannot be had.
+func seize(path string) (file, holder *os.File) {
+	if holder = openLocked(path, os.O_RDWR, unix.LOCK_EX); holder == nil {
+		return nil, nil
+	}
+	file, err := os.OpenFile(path, os.O_RDWR|unix.O_NOFOLLOW, 0)
+	if err != nil {
+		holder.Close()
+		return nil, nil
+	}
+	return file, holder
+}
+
+func openLocked(path string, flag, how int) *os.File {
+	file, err := os.OpenFile(path, flag|unix.O_NONBLOCK, 0)
+	if err != nil {
+		return nil
+	}
+	if unix.Flock(int(file.Fd()), how|unix.LOCK_NB) != nil {
+		file.Close()
+		return nil
+	}
+	return file
 }
 
 // locked reports whether anyone holds a lock on a file.

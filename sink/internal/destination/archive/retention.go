@@ -70,9 +70,7 @@ func (a *Archive) prune(now time.Time) (next time.Time, err error) {
 	exts := a.exts
 	a.mu.Unlock()
 	files := a.Pattern.List(exts)
-	slices.SortFunc(files, func(x, y pattern.File) int {
-		return cmp.Or(x.Info.ModTime().Compare(y.Info.ModTime()), cmp.Compare(x.Path, y.Path))
-	})
+	slices.SortFunc(files, byAge)
 	var total int64
 	for _, file := range files {
 		total += file.Info.Size()
@@ -99,12 +97,16 @@ func (a *Archive) prune(now time.Time) (next time.Time, err error) {
 	return next, err
 }
 
-// remove deletes a file unless it is in use, and the folders that this empties.
+func byAge(x, y pattern.File) int {
+	return cmp.Or(x.Info.ModTime().Compare(y.Info.ModTime()), cmp.Compare(x.Path, y.Path))
+}
+
+// remove deletes a file unless it is in use or unfinished, and the folders that this empties.
 func (a *Archive) remove(file pattern.File) (gone bool, err error) {
 	a.mu.Lock()
-	busy := a.busy[file.Path]
+	_, busy := a.busy[file.Path]
 	a.mu.Unlock()
-	if busy || locked(file.Path) {
+	if busy || marked(file.Path) || locked(file.Path) {
 		return false, nil
 	}
 	if err := os.Remove(file.Path); err != nil && !errors.Is(err, fs.ErrNotExist) {

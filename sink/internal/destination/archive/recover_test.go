@@ -1,0 +1,90 @@
+package archive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"testing"
+	"time"
+)
+
+// leave makes a file as a killed run leaves it: marked, and not locked.
+func leave(t *testing.T, n int, mark func(path string)) string {
+	t.Helper()
+	path := filepath.Join(strconv.Itoa(n), fmt.Sprintf("%08d.ts", n))
+	old := time.Now().Add(-time.Duration(100-n) * time.Hour)
+	if err := errors.Join(os.Mkdir(filepath.Dir(path), 0o777), os.WriteFile(path, []byte("cut"), 0o666), os.Chtimes(path, old, old)); err != nil {
+		t.Fatal(err)
+	}
+	mark(path)
+	return path
+}
+
+// finishing returns a configuration that completes files and lists them in "done".
+func finishing(t *testing.T) Config {
+	t.Helper()
+	if _, err := exec.LookPath("sh"); err != nil {
+		t.Skip(err)
+	}
+	return Config{
+		Segments: true, Command: []string{"sh", "-c", `{ basename "$0"; cat "$0"; echo; } >>done`},
+		Recover: func(file *os.File) error {
+			_, err := file.WriteAt([]byte("whole"), 0)
+			return err
+		},
+	}
+}
+
+func wantDone(t *testing.T, want string) {
+	t.Helper()
+	if got, _ := os.ReadFile("done"); string(got) != want {
+		t.Errorf("the command saw %q, want %q", got, want)
+	}
+}
+
+func TestSegmentsLeftByAKillAreFinishedOnceBeforeRetention(t *testing.T) {
+	t.Chdir(t.TempDir())
+	leave(t, 1, func(string) {}) // by a version that made no mark
+	leave(t, 2, mark)
+	leave(t, 3, func(path string) { _ = os.WriteFile(markFile(path), nil, 0o666) })
+	config := finishing(t)
+	config.Keep = time.Hour
+	for range 2 {
+		mustClose(t, open(t.Context(), config))
+	}
+	wantDone(t, "00000002.ts\nwhole\n00000003.ts\nwhole\n")
+	if left, _ := filepath.Glob("[0-9]*"); len(left) > 0 {
+		t.Errorf("%v outlived retention", left)
+	}
+}
+
+func TestSegmentOfARunningProcessIsLeftAlone(t *testing.T) {
+	t.Chdir(t.TempDir())
+	running := open(t.Context(), Config{Segments: true})
+	file := create(t, running, 1, 0, 0)
+	_, _ = file.WriteString("open")
+	mustClose(t, open(t.Context(), finishing(t)))
+	if got, _ := os.ReadFile(file.Name()); string(got) != "open" || !marked(file.Name()) {
+		t.Errorf("the file holds %q, or has lost its mark", got)
+	}
+	running.Finish(file)
+	mustClose(t, running)
+	mustClose(t, open(t.Context(), finishing(t)))
+	wantDone(t, "")
+}
+
+func TestCommandThatShutdownCutsShortRunsAgain(t *testing.T) {
+	t.Chdir(t.TempDir())
+	ctx, stop := context.WithCancel(t.Context())
+	stop()
+	a := open(ctx, finishing(t))
+	a.Finish(create(t, a, 1, 5, 0))
+	mustClose(t, a)
+	wantDone(t, "")
+	mustClose(t, open(t.Context(), finishing(t)))
+	wantDone(t, "00000001.ts\nwhole\n")
+}
