@@ -17,9 +17,9 @@ import (
 const refreshInterval = 500 * time.Millisecond
 
 // ShowStatus keeps a status line fresh until hide is called, if the log is text
-// on a terminal.
+// on a terminal that no reader of stdout shares.
 func (c *Console) ShowStatus(snapshot func() stats.Report) (hide func()) {
-	if c.json || !term.IsTerminal(int(c.file.Fd())) || os.Getenv("TERM") == "dumb" {
+	if c.json || !term.IsTerminal(int(c.file.Fd())) || os.Getenv("TERM") == "dumb" || isPipe(os.Stdout) {
 		return func() {}
 	}
 	stop := make(chan struct{})
@@ -43,6 +43,13 @@ func (c *Console) ShowStatus(snapshot func() stats.Report) (hide func()) {
 		close(stop)
 		showing.Wait()
 	}
+}
+
+// isPipe tells whether another program reads the file. Such a program, as ffmpeg
+// does, may keep a status line of its own. Some shells make pipes of sockets.
+func isPipe(file *os.File) bool {
+	info, err := file.Stat()
+	return err == nil && info.Mode()&(os.ModeNamedPipe|os.ModeSocket) != 0
 }
 
 func (c *Console) setStatus(status string) {
