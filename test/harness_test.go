@@ -4,6 +4,7 @@ package test
 import (
 	"bytes"
 	"encoding/json"
+	"flag"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -26,12 +27,26 @@ import (
 // patience bounds every wait. It is long because a machine may be busy.
 const patience = time.Minute
 
+// testsPerCore is the default of -parallel. Go's own, one, suits tests that
+// compute, and these mostly wait.
+const testsPerCore = 4
+
 // rxdPath is the binary under test.
 var rxdPath string
 
-func TestMain(m *testing.M) { os.Exit(buildAndRun(m)) }
+func TestMain(m *testing.M) {
+	flag.StringVar(&rxdPath, "rxd", "", "test the binary at this absolute `path`, and build none")
+	if err := flag.Set("test.parallel", fmt.Sprint(testsPerCore*runtime.GOMAXPROCS(0))); err != nil {
+		panic(err)
+	}
+	flag.Parse()
+	os.Exit(buildAndRun(m))
+}
 
 func buildAndRun(m *testing.M) int {
+	if rxdPath != "" {
+		return m.Run()
+	}
 	dir, err := os.MkdirTemp("", "rxd-test-")
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
