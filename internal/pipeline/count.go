@@ -26,6 +26,8 @@ func (t *track) discard(reason diagnosis.Reason, from netip.AddrPort, at time.Ti
 		t.counters.RTCPMalformed++
 	case diagnosis.Unauthentic:
 		t.counters.PacketsUnauthenticated++
+	case diagnosis.Replayed:
+		t.counters.PacketsReplayed++
 	default:
 	}
 	t.monitor.Discarded(reason, from, clock.Latest(at, t.now))
@@ -33,7 +35,7 @@ func (t *track) discard(reason diagnosis.Reason, from netip.AddrPort, at time.Ti
 
 func (t *track) discardEncrypted(err error, from netip.AddrPort, at time.Time) {
 	if errors.Is(err, srtp.ErrReplayed) {
-		t.counters.PacketsReplayed++
+		t.discard(diagnosis.Replayed, from, at)
 	} else {
 		t.discard(diagnosis.Unauthentic, from, at)
 	}
@@ -105,7 +107,7 @@ func (t *track) countDelivered(frame *reassembly.Frame, result delivery) {
 	switch {
 	case result.queued > 0:
 		t.counters.FramesWritten++
-		t.stream.noteWritten(frame)
+		t.stream.noteWritten(frame, t.now)
 	case result.dropped == 0 && len(t.outlets) > 0 && (len(frame.Data) > 0 || frame.Withheld):
 		t.counters.FramesWithheld++
 	}

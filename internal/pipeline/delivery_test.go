@@ -130,6 +130,28 @@ func TestDurationCountsWrittenMedia(t *testing.T) {
 	equal(t, "ended", ended(r), true)
 }
 
+func TestDurationAlwaysEnds(t *testing.T) {
+	const duration = 4 * time.Second
+	unkeyed := packetize(videoSource(), slices.DeleteFunc(looped(20), func(p clip.Unit) bool { return p.Keyframe }))
+	unknown := (&sender.Source{PayloadType: 97}).Packets(sender.Bare(bytes.Repeat([]byte{0xFE}, 200_000), 100, 1800, 90000))
+	for name, c := range map[string]struct {
+		datagrams []sender.Datagram
+		want      time.Duration
+	}{
+		"no sender":                     {nil, time.Minute + duration},
+		"no keyframe, and then silence": {unkeyed[:20], duration},
+		"no keyframe, for ever":         {unkeyed, 17 * time.Second},
+		"an unknown codec":              {unknown, duration + 2500*ms},
+	} {
+		r := newRig(t, video, exact, func(_ *config.Stream, env *pipeline.Env) { env.Duration = duration })
+		r.arrive(videoPort, c.datagrams...)
+		for !ended(r) && r.now < 2*time.Minute {
+			r.runTo(r.now + 100*ms)
+		}
+		within(t, name, r.now, c.want, 600*ms)
+	}
+}
+
 func TestIdleExit(t *testing.T) {
 	r := newRig(t, audio, func(_ *config.Stream, env *pipeline.Env) { env.IdleExit = time.Second })
 	r.play(audioPort, speech(&sender.Source{SSRC: 1}, 3*time.Second, 0, 51))

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/rxd/rxd/internal/clock"
+	"github.com/rxd/rxd/internal/observe/stats"
 	"github.com/rxd/rxd/reassembly"
 )
 
@@ -17,6 +19,12 @@ const (
 	minStartTimeout = 5 * time.Second
 	// trackLag is how long the other tracks get to reach the duration.
 	trackLag = time.Second
+	// The duration counts media that is written. So that it ends all the same,
+	// these bound how much longer the stream waits for a sender, for a keyframe,
+	// and for anything else that keeps frames from being written.
+	senderTimeout   = time.Minute
+	keyframeTimeout = 15 * time.Second
+	mediaTimeout    = 3 * time.Second
 )
 
 // ending watches for the conditions of Env.IdleExit and Env.Duration.
@@ -26,7 +34,9 @@ type ending struct {
 	once  sync.Once
 	ended bool
 
-	started time.Time
+	started     time.Time
+	firstPacket time.Time // of RTP, be it of any use or not
+	lastWritten time.Time
 	// The first frame written: its arrival, and its time on the timeline.
 	firstArrival time.Time
 	firstTime    time.Duration
@@ -47,38 +57,73 @@ func (s *Stream) end(reason string) {
 }
 
 func (s *Stream) checkEnd(now time.Time) {
-	if s.ending.started.IsZero() {
-		s.ending.started = now
+	e := &s.ending
+	if e.started.IsZero() {
+		e.started = now
 	}
-	if clock.Due(s.endDeadline(), now) {
+	if e.firstPacket.IsZero() && s.env.Duration > 0 && slices.ContainsFunc(s.tracks, (*track).hasHadRTP) {
+		e.firstPacket = now
+	}
+	switch {
+	case !clock.Due(s.endDeadline(), now):
+	case clock.Due(s.durationDeadline(), now):
+		s.end("the duration has passed, and no more media comes that can be written")
+	default:
 		s.end("the sender is silent")
 	}
 }
 
-func (s *Stream) endDeadline() (due time.Time) {
-	e := &s.ending
-	if e.ended || s.env.IdleExit == 0 && s.env.Duration == 0 {
-		return due
-	}
-	var lastPacket time.Time
-	for _, t := range s.tracks {
-		lastPacket = clock.Latest(lastPacket, t.selector.LastPacket())
-	}
-	switch {
-	case s.env.IdleExit > 0 && lastPacket.IsZero():
-		due = e.started.Add(max(s.env.IdleExit, minStartTimeout))
-	case s.env.IdleExit > 0:
-		due = lastPacket.Add(s.env.IdleExit)
-	}
-	if s.env.Duration > 0 && !e.firstArrival.IsZero() {
-		// A sender that stops early would never deliver the frame that ends it.
-		due = clock.Earliest(due, clock.Latest(e.firstArrival.Add(s.env.Duration), lastPacket.Add(trackLag)))
-	}
-	return due
+func (t *track) hasHadRTP() bool {
+	c := &t.counters
+	return c.PacketsReceived > 0 || c.PacketsUnknownType+c.PacketsUnauthenticated > 1
 }
 
-func (s *Stream) noteWritten(frame *reassembly.Frame) {
-	if e := &s.ending; e.firstArrival.IsZero() {
+func (s *Stream) endDeadline() time.Time {
+	if s.ending.ended {
+		return time.Time{}
+	}
+	return clock.Earliest(s.idleDeadline(), s.durationDeadline())
+}
+
+func (s *Stream) lastPacket() (last time.Time) {
+	for _, t := range s.tracks {
+		last = clock.Latest(last, t.selector.LastPacket())
+	}
+	return last
+}
+
+func (s *Stream) idleDeadline() time.Time {
+	if s.env.IdleExit == 0 {
+		return time.Time{}
+	}
+	if last := s.lastPacket(); !last.IsZero() {
+		return last.Add(s.env.IdleExit)
+	}
+	return s.ending.started.Add(max(s.env.IdleExit, minStartTimeout))
+}
+
+// durationDeadline is for a sender that stops early or sends nothing usable,
+// and so would never deliver the frame that ends the duration.
+func (s *Stream) durationDeadline() time.Time {
+	e := &s.ending
+	switch {
+	case s.env.Duration == 0, e.firstPacket.IsZero() && s.env.IdleExit > 0:
+		return time.Time{}
+	case e.firstPacket.IsZero():
+		return e.started.Add(s.env.Duration + senderTimeout)
+	}
+	timeout := mediaTimeout
+	if slices.ContainsFunc(s.tracks, func(t *track) bool { return t.monitor.State() == stats.AwaitingKeyframe }) {
+		timeout = keyframeTimeout
+	}
+	silent := clock.Latest(s.lastPacket(), e.firstPacket).Add(trackLag)
+	stalled := clock.Latest(e.firstPacket, e.lastWritten).Add(timeout + s.plan.Wait.Max + s.plan.Pace)
+	return clock.Latest(cmp.Or(e.firstArrival, e.firstPacket).Add(s.env.Duration), clock.Earliest(silent, stalled))
+}
+
+func (s *Stream) noteWritten(frame *reassembly.Frame, now time.Time) {
+	e := &s.ending
+	if e.lastWritten = now; e.firstArrival.IsZero() {
 		e.firstArrival, e.firstTime = frame.Arrival, clock.Duration(frame.PTS, frame.Format.ClockRate)
 	}
 }

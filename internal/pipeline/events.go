@@ -48,10 +48,18 @@ func (t *track) numberingRestarted() {
 // discontinuity prepares for packets that are unrelated to those before.
 func (t *track) discontinuity() {
 	t.payloads.Break()
+	t.verifier.Restart()
 	t.timeline.Break()
 	if t.pacer != nil {
 		t.pacer.Flush()
 	}
+}
+
+// mayDetect reports whether an unknown payload type may be the track's media.
+// With an SDP that is so only until a source is followed, and on a port of its own.
+func (t *track) mayDetect() bool {
+	_, following := t.selector.Active()
+	return t.plan.AnyType || !following && len(t.stream.endpoints[t.rtpEndpoint].tracks) == 1
 }
 
 // codecDetected reports whether the codec can be received.
@@ -70,6 +78,7 @@ func (t *track) typeChanged(number uint8, next *payload.Type) {
 		t.flushFrames()
 		t.outlets.awaitKeyframe()
 	}
+	t.monitor.Mismatch(next.Mismatch)
 	filler, _ := next.Reassembler.(reassembly.Filler)
 	t.timeline.FillFrom(filler)
 }

@@ -62,7 +62,7 @@ func (t *track) receiveRTP(data []byte, from netip.AddrPort, at time.Time) {
 		t.receiveRTX(packet, kind.Repairs)
 	case only != nil && packet.SSRC != *only:
 		t.Refuse(packet)
-	case t.plan.AnyType && (kind.Role == payload.Unknown || kind.Role == payload.Silent && t.detector.Holding()):
+	case kind.Role == payload.Unknown && t.mayDetect(), kind.Role == payload.Silent && t.detector.Holding():
 		t.detector.Hold(packet)
 	default:
 		if t.detector.Holding() {
@@ -101,6 +101,7 @@ func (t *track) Accept(packet *source.Packet) {
 		t.discardUnknownType(packet)
 	} else {
 		t.monitor.Media(packet.Arrival)
+		t.verifier.Inspect(packet)
 	}
 	if t.latency.Due(packet.Arrival) {
 		t.latency.Update(packet.Arrival, t.feedback.RepairTime())
@@ -115,7 +116,13 @@ func (t *track) depacketize(packet *jitter.Packet, lost int) {
 		t.counters.PacketsLost += int64(lost)
 		t.monitor.Loss(t.now)
 	}
-	if err := t.payloads.Push(packet, lost); err != nil {
+	if len(packet.Payload) == 0 || !t.verifier.Usable() {
+		t.payloads.Skip(packet, lost)
+		return
+	}
+	t.monitor.Depacketizing(packet.Timestamp, t.now)
+	err := t.payloads.Push(packet, lost)
+	if t.verifier.Depacketized(err == nil); err != nil {
 		t.countMalformed(packet, err)
 	}
 }
@@ -125,6 +132,8 @@ func (t *track) place(frame *reassembly.Frame) {
 	if frame.Damaged {
 		t.counters.FramesDamaged++
 	}
+	t.verifier.Reassembled(frame)
+	t.monitor.Reassembled(frame, t.now)
 	t.timeline.Push(frame)
 }
 
@@ -147,7 +156,7 @@ func (t *track) deliver(frame *reassembly.Frame, filler bool) {
 		return
 	}
 	t.countDelivered(frame, result)
-	t.monitor.Frame(frame, result.waiting && result.queued == 0, t.now)
+	t.monitor.Delivered(frame, result.waiting && result.queued == 0, t.now)
 	t.feedback.ObserveFrame(frame, result.waiting, t.now)
 }
 

@@ -175,7 +175,7 @@ func TestSaysWhatCameInsteadOfMedia(t *testing.T) {
 		{video, nil, "no packets have come"},
 		{video, (&sender.Source{PayloadType: 97}).Packets(noise), "of payload type 97, but the SDP has 96 (h264)"},
 		{video, []sender.Datagram{{Data: []byte("GET / HTTP/1.1")}}, "1 that are not RTP"},
-		{"", (&sender.Source{PayloadType: 97}).Packets(noise), "name it with --codec"},
+		{"", (&sender.Source{PayloadType: 97}).Packets(noise), "name the codec with --codec"},
 	} {
 		r := newRig(t, c.sections)
 		r.arrive(videoPort, c.datagrams...)

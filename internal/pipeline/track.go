@@ -5,7 +5,9 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/internal/codec"
 	"github.com/rxd/rxd/internal/observe/logging"
+	"github.com/rxd/rxd/internal/observe/problem"
 	"github.com/rxd/rxd/internal/observe/stats"
 	"github.com/rxd/rxd/internal/pipeline/detect"
 	"github.com/rxd/rxd/internal/pipeline/diagnosis"
@@ -42,6 +44,7 @@ type track struct {
 	detector *detect.Detector
 	selector *source.Selector
 	rtx      source.RTXFilter
+	verifier *detect.Verifier
 	jitter   *jitter.Buffer
 	payloads *payload.Depacketizer
 	timeline *timeline.Track
@@ -67,7 +70,7 @@ func newTrack(s *Stream, p *plan.Track) (t *track, err error) {
 			return nil, err
 		}
 	}
-	t.detector = detect.New(detect.Config{Named: p.Payloads, Found: t.codecDetected, Release: t.selectSource})
+	t.detector = detect.New(detect.Config{Track: p, Found: t.codecDetected, Release: t.selectSource})
 	t.selector = source.NewSelector(t)
 	t.jitter = jitter.New(jitter.Config{
 		Wait: t.latency.Wait(), MaxBurst: s.env.MaxBurst, Release: t.depacketize, Observe: t.countOutcome, Restart: t.numberingRestarted,
@@ -79,6 +82,11 @@ func newTrack(s *Stream, p *plan.Track) (t *track, err error) {
 	if err != nil {
 		return nil, err
 	}
+	t.verifier = detect.NewVerifier(detect.VerifierConfig{
+		Type:       t.payloads.Type,
+		Recognized: func(number uint8, actual codec.Format) { t.codecDetected(detect.Payload(p, number, actual)) },
+		Problem:    func(found problem.Problem) { t.monitor.Payloads(found, t.now) },
+	})
 	t.timeline = s.timeline.NewTrack(t)
 	if s.plan.Pace > 0 && !s.env.Offline {
 		t.pacer = pace.New(s.plan.Pace, t.deliver)
@@ -86,6 +94,7 @@ func newTrack(s *Stream, p *plan.Track) (t *track, err error) {
 	t.connectRTCP()
 	t.monitor = diagnosis.New(diagnosis.Config{
 		Track: p, SSRC: s.plan.SSRC, Offline: s.env.Offline, Source: t.selector, KernelDrops: t.kernelDrops, Log: t.log,
+		Encrypted: t.detector.Encrypted,
 		Undecided: func() bool { return t.detector.Holding() || !t.selector.Deadline().IsZero() },
 	})
 	return t, nil

@@ -5,7 +5,7 @@ var (
 	NoParameterSets = Problem{
 		Name:    "no_parameter_sets",
 		Message: "the video will not play: its parameter sets (SPS and PPS) have not come",
-		Remedy:  "give the sender's SDP with --sdp, or have the sender repeat them (ffmpeg: -bsf:v dump_extra)",
+		Remedy:  "give the sender's SDP with --sdp, or have the sender repeat them (ffmpeg: -bsf:v h264_mp4toannexb or hevc_mp4toannexb)",
 	}
 	NoKeyframe = Problem{
 		Name:    "no_keyframe",
@@ -14,8 +14,8 @@ var (
 	}
 	WrongCodec = Problem{
 		Name:    "wrong_codec",
-		Message: "the packets are not of the codec that was named",
-		Remedy:  "correct the SDP's rtpmap line or --codec",
+		Message: "the packets are not what the SDP or --codec says they are",
+		Remedy:  "use the SDP that the sender has now, or correct --codec",
 	}
 	UnknownCodec = Problem{
 		Name:    "unknown_codec",
@@ -24,12 +24,27 @@ var (
 	}
 	Encrypted = Problem{
 		Name:    "encrypted",
-		Message: "nothing is written: the packets look encrypted (SRTP), and there is no key",
+		Message: "the packets are left out: they look encrypted (SRTP), and there is no key",
 		Remedy:  "give an SDP with the sender's a=crypto line, or --srtp-key-file",
 	}
 	WrongKey = Problem{
 		Name:    "wrong_key",
 		Message: "nothing is written: the packets fail SRTP authentication",
 		Remedy:  "check the key and the suite",
+	}
+	Replayed = Problem{
+		Name:    "replayed",
+		Message: "nothing is written: the packets are SRTP replays, as when a sender restarts with the same key and SSRC",
+		Remedy:  "give the sender a new SSRC or key at each start, or restart rxd",
+	}
+	NoMedia = Problem{
+		Name:    "no_media",
+		Message: "packets come, but no media",
+		Remedy:  "check that the sender sends RTP to this port, and that --ssrc and allow_from admit it",
+	}
+	NoFrames = Problem{
+		Name:    "no_frames",
+		Message: "nothing is written: the packets hold no frame that can be used",
+		Remedy:  "give the sender's SDP with --sdp, or check --codec and --fmtp",
 	}
 )

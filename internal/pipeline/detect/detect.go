@@ -1,13 +1,16 @@
-// Package detect finds the payload type and the codec of a track without an SDP.
+// Package detect tells the codec of a track from its packets: where nothing
+// names it, and where the name is wrong. It also notices encryption.
 package detect
 
 import (
+	"slices"
 	"time"
 
 	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/internal/codec"
 	"github.com/rxd/rxd/internal/pipeline/source"
 	"github.com/rxd/rxd/internal/settings/plan"
+	"github.com/rxd/rxd/reassembly"
 )
 
 const (
@@ -19,12 +22,13 @@ const (
 	maxSample = 512
 	// eventSize is that of a DTMF event (RFC 4733), which is no media.
 	eventSize = 4
+	// videoClockRate is that of all video (RFC 3551 §5).
+	videoClockRate = 90000
 )
 
 // Config is what a [Detector] is made from.
 type Config struct {
-	// Named holds the codec that the user named, if any.
-	Named []plan.Payload
+	Track *plan.Track
 	// Found receives the meaning of a type, and reports whether it can be used.
 	Found func(plan.Payload) bool
 	// Release receives the held packets, in arrival order.
@@ -34,9 +38,10 @@ type Config struct {
 // A Detector holds packets of unknown types until it is plain which type is the
 // media and what its codec is.
 type Detector struct {
-	config  Config
-	backlog source.Backlog
-	due     time.Time
+	config    Config
+	backlog   source.Backlog
+	due       time.Time
+	encrypted bool
 }
 
 // New returns a detector that holds nothing.
@@ -55,6 +60,9 @@ func (d *Detector) Hold(packet *source.Packet) {
 // Holding reports whether packets are waiting.
 func (d *Detector) Holding() bool { return !d.due.IsZero() }
 
+// Encrypted reports whether the last packets that could not be told looked so.
+func (d *Detector) Encrypted() bool { return d.encrypted }
+
 // Deadline returns when Advance next has work, or zero for never.
 func (d *Detector) Deadline() time.Time { return d.due }
 
@@ -64,7 +72,9 @@ func (d *Detector) Advance(now time.Time) {
 		return
 	}
 	d.due = now.Add(interval)
-	if d.detect() || now.Sub(d.backlog.Packets()[0].Arrival) >= timeout {
+	if now.Sub(d.backlog.Packets()[0].Arrival) >= timeout {
+		d.Flush()
+	} else if d.config.Track.AnyType && d.detect() { // an SDP's own types get all of the time to come
 		d.Release()
 	}
 }
@@ -87,33 +97,50 @@ func (d *Detector) Release() {
 
 // detect reports whether it has found the meaning of the busiest type.
 func (d *Detector) detect() bool {
-	number, payloads := busiest(d.backlog.Packets())
-	if len(payloads) < 2 {
+	packets := busiest(d.backlog.Packets())
+	if len(packets) < 2 {
 		return false
 	}
-	payload, ok := d.identify(number, payloads)
-	payload.Type = number
+	payload, ok := d.identify(packets[0].PayloadType, payloadsOf(packets))
+	if !ok {
+		// Audio without a payload header looks random too, but has one size.
+		_, clockRate := codec.Assignment(packets[0].PayloadType)
+		d.encrypted = d.config.Track.Key == nil && clockRate == 0 && looksRandom(packets) &&
+			slices.ContainsFunc(packets, func(p source.Packet) bool { return len(p.Payload) != len(packets[0].Payload) })
+	}
 	return ok && d.config.Found(payload)
 }
 
 func (d *Detector) identify(number uint8, payloads [][]byte) (plan.Payload, bool) {
-	format, static := codec.Static(number)
-	if len(d.config.Named) > 0 {
+	track := d.config.Track
+	format, known := codec.Static(number)
+	if track.AnyType && len(track.Payloads) > 0 {
 		// The user's word holds, unless it names one static type and another comes.
-		named, _ := codec.Lookup(d.config.Named[0].Name)
-		if !static || len(named.StaticTypes) == 0 || named.Name == format.Name {
-			return d.config.Named[0], true
+		if named, _ := codec.Lookup(track.Payloads[0].Name); !known || len(named.StaticTypes) == 0 {
+			format, known = named, true
 		}
 	}
-	known := static
-	if !static {
+	if !known {
 		format, known = codec.Recognize(payloads)
 	}
-	return plan.Payload{Name: format.Name, ClockRate: format.ClockRate}, known
+	// The other kind of media on an SDP's port is of a section that is not taken.
+	sameKind := (format.ClockRate == videoClockRate) == (track.Kind != reassembly.Audio)
+	return Payload(track, number, format), known && (track.AnyType || sameKind)
 }
 
-// busiest returns the payload type of the flow with the most bytes, and its latest payloads.
-func busiest(packets []source.Packet) (number uint8, payloads [][]byte) {
+// Payload returns the meaning of a type whose codec was detected, with the
+// parameters that the track has for that codec, if any.
+func Payload(track *plan.Track, number uint8, format codec.Format) plan.Payload {
+	payload := plan.Payload{Name: format.Name, ClockRate: format.ClockRate}
+	if i := slices.IndexFunc(track.Payloads, func(p plan.Payload) bool { return p.Name == format.Name }); i >= 0 {
+		payload = track.Payloads[i]
+	}
+	payload.Type = number
+	return payload
+}
+
+// busiest returns the latest packets of the flow with the most bytes.
+func busiest(packets []source.Packet) (chosen []source.Packet) {
 	type flow struct {
 		ssrc   uint32
 		number uint8
@@ -128,10 +155,11 @@ func busiest(packets []source.Packet) (number uint8, payloads [][]byte) {
 			}
 		}
 	}
-	for i := range packets {
-		if packet := &packets[i]; sizes[best] > 0 && len(packet.Payload) > 0 && (flow{packet.SSRC, packet.PayloadType}) == best {
-			payloads = append(payloads, packet.Payload)
+	for _, packet := range slices.Backward(packets) {
+		if len(chosen) < maxSample && sizes[best] > 0 && len(packet.Payload) > 0 && (flow{packet.SSRC, packet.PayloadType}) == best {
+			chosen = append(chosen, packet)
 		}
 	}
-	return best.number, payloads[max(0, len(payloads)-maxSample):]
+	slices.Reverse(chosen)
+	return chosen
 }

@@ -8,8 +8,15 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/internal/codec"
+	"github.com/rxd/rxd/internal/observe/problem"
+	"github.com/rxd/rxd/internal/pipeline/payload"
 	"github.com/rxd/rxd/internal/pipeline/source"
 )
+
+// minDiscards is how many datagrams in one noMediaDelay are more than the
+// keep-alives and strays that follow a stream's end.
+const minDiscards = 10
 
 // A Reason is why a datagram is of no use to the track.
 type Reason uint8
@@ -19,6 +26,7 @@ const (
 	unknownType Reason = iota
 	foreignSource
 	Unauthentic
+	Replayed
 	Denied
 	NotRTP
 	NotRTCP
@@ -65,21 +73,48 @@ func (m *Monitor) ForeignSource(packet *source.Packet, now time.Time) {
 	m.Discarded(foreignSource, packet.From, now)
 }
 
+// explainNoMedia says what has come in place of media, if anything has.
 func (m *Monitor) explainNoMedia(now time.Time) {
 	var found []string
+	most, total := unknownType, 0
 	for reason, count := range m.discards.counts {
 		if count > 0 {
-			found = append(found, fmt.Sprintf("%d %s", count, m.describe(Reason(reason))))
+			found, total = append(found, fmt.Sprintf("%d %s", count, m.describe(Reason(reason)))), total+count
+		}
+		if count > m.discards.counts[most] {
+			most = Reason(reason)
 		}
 	}
+	came := strings.Join(found, "; ")
 	listen := zap.Stringer("listen", m.config.Track.Addr)
-	switch {
-	case len(found) > 0:
-		m.config.Log.Warn(now, "packets come, but no media", listen, zap.Stringer("from", m.discards.from), zap.String("came", strings.Join(found, "; ")))
-	case !m.config.Undecided():
+	switch undecided := m.config.Undecided(); {
+	case total == 0 && !undecided:
 		m.config.Log.Warn(now, "no packets have come; check the sender's destination address and any firewall", listen)
+	case total == 0, total < minDiscards && undecided:
+	case total < minDiscards && !m.lastMedia.IsZero():
+		m.config.Log.Warn(now, "packets come, but no media", listen, zap.Stringer("from", m.discards.from), zap.String("came", came))
+	case total >= minDiscards || m.causes.noMedia.Name == "":
+		m.causes.noMedia = m.problemOf(most).With("from %s to %s came %s", m.discards.from, m.config.Track.Addr, came)
+		m.review(now)
 	}
 	m.due, m.discards = time.Time{}, discards{}
+}
+
+func (m *Monitor) problemOf(reason Reason) problem.Problem {
+	switch {
+	case reason == Unauthentic:
+		return problem.WrongKey
+	case reason == Replayed:
+		return problem.Replayed
+	case reason != unknownType:
+		return problem.NoMedia
+	case m.config.Encrypted():
+		return problem.Encrypted
+	case m.config.Track.AnyType:
+		return problem.UnknownCodec
+	default:
+		return problem.WrongCodec
+	}
 }
 
 func (m *Monitor) describe(reason Reason) string {
@@ -92,7 +127,9 @@ func (m *Monitor) describe(reason Reason) string {
 		}
 		return fmt.Sprintf("stray packets, the last from SSRC %d", m.discards.ssrc)
 	case Unauthentic:
-		return "that fail SRTP authentication: check the key and the suite"
+		return "that fail SRTP authentication"
+	case Replayed:
+		return "whose SRTP index has been used before"
 	case Denied:
 		return "from addresses outside allow_from"
 	case NotRTP:
@@ -108,12 +145,12 @@ func (m *Monitor) describe(reason Reason) string {
 
 func (m *Monitor) describeType(number uint8) string {
 	track := m.config.Track
+	came := fmt.Sprintf("of payload type %d", number)
+	if name, _ := codec.Assignment(number); name != "" {
+		came += " (" + name + ")"
+	}
 	if track.AnyType {
-		return fmt.Sprintf("of payload type %d, whose codec cannot be told: name it with --codec, or give --sdp", number)
+		return came
 	}
-	declared := make([]string, len(track.Payloads))
-	for i, payload := range track.Payloads {
-		declared[i] = fmt.Sprintf("%d (%s)", payload.Type, payload.Name)
-	}
-	return fmt.Sprintf("of payload type %d, but the SDP has %s", number, strings.Join(declared, ", "))
+	return came + ", but the SDP has " + payload.Describe(track.Payloads)
 }

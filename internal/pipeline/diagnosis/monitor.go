@@ -1,5 +1,5 @@
-// Package diagnosis tells the user what state a track is in, and why nothing is
-// written.
+// Package diagnosis tells the user what state a track is in, and why its media
+// is not written or will not play.
 package diagnosis
 
 import (
@@ -9,9 +9,9 @@ import (
 
 	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/internal/observe/logging"
+	"github.com/rxd/rxd/internal/observe/problem"
 	"github.com/rxd/rxd/internal/observe/stats"
 	"github.com/rxd/rxd/internal/settings/plan"
-	"github.com/rxd/rxd/reassembly"
 )
 
 const (
@@ -39,6 +39,8 @@ type Config struct {
 	Source  Source
 	// Undecided reports whether packets are held that may yet prove to be media.
 	Undecided func() bool
+	// Encrypted reports whether the last packets of an unknown type looked so.
+	Encrypted func() bool
 	// KernelDrops returns how many datagrams the track's socket has dropped.
 	KernelDrops func() int64
 	Log         *logging.Limiter
@@ -54,6 +56,10 @@ type Monitor struct {
 	lastMedia time.Time
 	silent    bool // and has been said to be
 	waiting   bool // for a keyframe
+
+	causes   causes
+	mismatch bool
+	problems problem.Set
 
 	drops        int64
 	dropsChecked time.Time
@@ -84,19 +90,11 @@ func (m *Monitor) Media(at time.Time) {
 	if !m.due.IsZero() {
 		m.due, m.discards = time.Time{}, discards{}
 	}
-	m.started, m.lastMedia, m.silent = true, at, false
-}
-
-// Frame notes a frame, and whether it was refused for want of a keyframe.
-func (m *Monitor) Frame(frame *reassembly.Frame, waiting bool, now time.Time) {
-	if waiting && !m.waiting {
-		what := "waiting for a keyframe"
-		if codec := frame.Format.Codec; frame.Format.Config == nil && (codec == reassembly.H264 || codec == reassembly.H265) {
-			what = "waiting for parameter sets and a keyframe"
-		}
-		m.config.Log.Info(now, what)
+	if m.causes.noMedia.Name != "" || m.causes.stale {
+		m.causes.noMedia = problem.Problem{}
+		m.review(at)
 	}
-	m.waiting = waiting
+	m.started, m.lastMedia, m.silent = true, at, false
 }
 
 // Loss notes that packets were given up, and warns if the fault is on this machine.
@@ -130,17 +128,19 @@ func (m *Monitor) Advance(now time.Time) {
 		if m.silent = true; !m.config.Source.SaidBye() {
 			m.config.Log.Warn(now, "source went silent", m.ssrc())
 		}
+		m.conclude(now)
 	}
 	if clock.Due(m.due, now) {
 		m.explainNoMedia(now)
 	}
 }
 
-// Finish explains a track that ends without media, if that is still to be done.
+// Finish gives the diagnoses that were still waiting for their time.
 func (m *Monitor) Finish(now time.Time) {
 	if m.lastMedia.IsZero() && !m.due.IsZero() {
 		m.explainNoMedia(now)
 	}
+	m.conclude(now)
 }
 
 func (m *Monitor) ssrc() zap.Field {

@@ -25,6 +25,7 @@ type Config struct {
 // A Depacketizer turns one track's packets, in sequence order, into frames.
 type Depacketizer struct {
 	config  Config
+	track   *plan.Track
 	types   [128]*Type
 	current *Type
 
@@ -38,7 +39,7 @@ type Depacketizer struct {
 
 // New returns a depacketizer for the types that the track declares.
 func New(track *plan.Track, config Config) (*Depacketizer, error) {
-	d := &Depacketizer{config: config}
+	d := &Depacketizer{config: config, track: track}
 	return d, d.declareAll(track)
 }
 
@@ -51,13 +52,14 @@ func (d *Depacketizer) Settled() int64 { return d.settled }
 // Pending reports whether media has come since the last Flush.
 func (d *Depacketizer) Pending() bool { return d.pending }
 
-// Push takes the next packet, and how many were lost before it. Only media may
-// have a payload. An error says that the payload was malformed.
-func (d *Depacketizer) Push(packet *jitter.Packet, lost int) error {
+// Skip takes the next packet if it holds no media, and how many were lost before it.
+func (d *Depacketizer) Skip(packet *jitter.Packet, lost int) {
 	d.lost, d.settled = d.lost+lost, packet.Number+1
-	if len(packet.Payload) == 0 {
-		return nil
-	}
+}
+
+// Push is like Skip for a packet of media. An error says that it was malformed.
+func (d *Depacketizer) Push(packet *jitter.Packet, lost int) error {
+	d.Skip(packet, lost)
 	if kind := d.types[packet.PayloadType]; kind != d.current {
 		d.config.Switch(packet.PayloadType, kind)
 		d.Flush()

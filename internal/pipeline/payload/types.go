@@ -4,6 +4,8 @@ package payload
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/rxd/rxd/internal/codec"
 	"github.com/rxd/rxd/internal/settings/plan"
@@ -33,6 +35,10 @@ type Type struct {
 	Format      codec.Format
 	ClockRate   int
 	Reassembler reassembly.Reassembler
+	// BytesPerTick is 0 unless a payload's size follows from its duration.
+	BytesPerTick int
+	// Mismatch says how the type differs from what the SDP or the user named, if it does.
+	Mismatch string
 }
 
 var unknownType, silentType = &Type{}, &Type{Role: Silent}
@@ -80,8 +86,35 @@ func (d *Depacketizer) Declare(payload plan.Payload) error {
 	if err != nil {
 		return err
 	}
-	d.types[payload.Type] = &Type{Role: Media, Format: format, ClockRate: reassembler.Format().ClockRate, Reassembler: reassembler}
+	described := reassembler.Format()
+	kind := &Type{Role: Media, Format: format, ClockRate: described.ClockRate, Reassembler: reassembler, Mismatch: d.mismatch(payload)}
+	if described.Codec == reassembly.PCMU || described.Codec == reassembly.PCMA {
+		kind.BytesPerTick = max(described.Channels, 1)
+	}
+	d.types[payload.Type] = kind
 	return nil
+}
+
+func (d *Depacketizer) mismatch(payload plan.Payload) string {
+	named := d.track.Payloads
+	switch {
+	case len(named) == 0 || slices.ContainsFunc(named, func(p plan.Payload) bool {
+		return p.Name == payload.Name && (p.Type == payload.Type || d.track.AnyType)
+	}):
+		return ""
+	case d.track.AnyType:
+		return fmt.Sprintf("%s comes and is taken as such, but %s was named", payload.Name, named[0].Name)
+	}
+	return fmt.Sprintf("payload type %d comes as %s and is taken as such, but the SDP has %s", payload.Type, payload.Name, Describe(named))
+}
+
+// Describe lists payload types, as in "96 (h264), 97 (h265)".
+func Describe(payloads []plan.Payload) string {
+	texts := make([]string, len(payloads))
+	for i, payload := range payloads {
+		texts[i] = fmt.Sprintf("%d (%s)", payload.Type, payload.Name)
+	}
+	return strings.Join(texts, ", ")
 }
 
 // OpensStream reports whether a packet can be the first that its source sent.

@@ -1,0 +1,155 @@
+package detect
+
+import (
+	"github.com/rxd/rxd/internal/codec"
+	"github.com/rxd/rxd/internal/observe/problem"
+	"github.com/rxd/rxd/internal/pipeline/payload"
+	"github.com/rxd/rxd/internal/pipeline/source"
+	"github.com/rxd/rxd/reassembly"
+)
+
+const (
+	// sampleSize is how many payloads are judged together.
+	sampleSize = 32
+	// minAudioSample is how many must look like video before a track that is
+	// said to be audio is not believed. A few could by chance.
+	minAudioSample = 16
+
+	// A malformed payload adds malformedWeight to a score, and a sound one takes
+	// 1 off. So the score reaches its limit if over a fifth are malformed.
+	malformedWeight = 4
+	malformedLimit  = 64
+)
+
+// VerifierConfig is what a [Verifier] is made from.
+type VerifierConfig struct {
+	// Type returns what a payload type number is taken to mean.
+	Type func(number uint8) *payload.Type
+	// Recognized is told the codec that a type's packets really have.
+	Recognized func(number uint8, actual codec.Format)
+	// Problem is told why the payloads are unusable, or the zero value once
+	// they no longer are.
+	Problem func(problem.Problem)
+}
+
+// A Verifier checks that a source's payloads are what their type says. It sees
+// them as they enter the jitter buffer and decides as they leave it, so the
+// buffer's first wait gives it a sample without a delay of its own.
+type Verifier struct {
+	config VerifierConfig
+
+	sampling bool
+	sample   source.Backlog
+	judged   int  // of the sample's packets
+	started  bool // a keyframe has come of the source
+	tags     tagMeter
+
+	score     int
+	malformed bool
+	encrypted bool
+}
+
+// NewVerifier returns a verifier that awaits a source's first packets.
+func NewVerifier(config VerifierConfig) *Verifier { return &Verifier{config: config, sampling: true} }
+
+// Restart prepares for packets that are unrelated to those before.
+func (v *Verifier) Restart() {
+	v.set(false, false)
+	*v = Verifier{config: v.config, sampling: true}
+}
+
+// Inspect takes each packet of the source, in arrival order.
+func (v *Verifier) Inspect(packet *source.Packet) {
+	kind := v.config.Type(packet.PayloadType)
+	if kind.Role != payload.Media || len(packet.Payload) == 0 {
+		return
+	}
+	if kind.BytesPerTick > 0 {
+		if encrypted, sure := v.tags.add(packet, kind.BytesPerTick); sure {
+			v.set(encrypted, v.malformed)
+		}
+	}
+	if !v.sampling {
+		return
+	}
+	if held := v.sample.Packets(); len(held) == sampleSize || len(held) > 0 && held[0].PayloadType != packet.PayloadType {
+		v.sample.Clear()
+		v.judged = 0
+	}
+	if v.sample.Add(packet); len(v.sample.Packets()) == sampleSize {
+		v.judge()
+	}
+}
+
+// Usable is asked as each packet leaves the jitter buffer. It is false while
+// the payloads are encrypted, and would be written as noise.
+func (v *Verifier) Usable() bool {
+	if len(v.sample.Packets()) > 2*v.judged {
+		v.judge()
+	}
+	return !v.encrypted
+}
+
+// Depacketized is told whether the reassembler could read a payload.
+func (v *Verifier) Depacketized(sound bool) {
+	switch {
+	case !sound:
+		v.score, v.sampling = min(v.score+malformedWeight, malformedLimit), v.sampling || v.score >= malformedLimit/4
+	case v.score == 0:
+		return
+	default:
+		v.score--
+	}
+	v.set(v.encrypted, v.score == malformedLimit || v.malformed && v.score > 0)
+}
+
+// Reassembled takes each frame.
+func (v *Verifier) Reassembled(frame *reassembly.Frame) { v.started = v.started || frame.Keyframe }
+
+func (v *Verifier) judge() {
+	packets := v.sample.Packets()
+	v.judged = len(packets)
+	number, payloads := packets[0].PayloadType, payloadsOf(packets)
+	kind := v.config.Type(number)
+	actual, recognized := codec.Recognize(payloads)
+	switch audio := kind.Reassembler.Format().Kind == reassembly.Audio; {
+	case recognized && (!audio || len(payloads) >= minAudioSample):
+		if actual.Name != kind.Format.Name {
+			v.config.Recognized(number, actual)
+			v.score = 0
+		}
+		v.set(false, v.malformed && v.score > 0)
+	case len(packets) < sampleSize:
+		return
+	case kind.BytesPerTick == 0:
+		// Some formats can look random, so the payloads must also be of no use.
+		useless := v.encrypted || v.malformed || kind.Format.Recognize != nil
+		v.set(useless && looksRandom(packets), v.malformed)
+		if v.encrypted || v.score > 0 || !v.started {
+			return
+		}
+	}
+	v.sampling, v.sample, v.judged = false, source.Backlog{}, 0
+}
+
+func (v *Verifier) set(encrypted, malformed bool) {
+	if encrypted == v.encrypted && malformed == v.malformed {
+		return
+	}
+	switch v.encrypted, v.malformed = encrypted, malformed; {
+	case encrypted:
+		v.config.Problem(problem.Encrypted)
+	case malformed:
+		v.config.Problem(problem.WrongCodec.With("many payloads are malformed for that codec, and no other is recognised"))
+	default:
+		v.config.Problem(problem.Problem{})
+	}
+}
+
+func payloadsOf(packets []source.Packet) [][]byte {
+	payloads := make([][]byte, len(packets))
+	for i := range packets {
+		payloads[i] = packets[i].Payload
+	}
+	return payloads
+}
