@@ -75,6 +75,8 @@ type Config struct {
 	Block bool
 	// Logger may be nil.
 	Logger *zap.Logger
+
+	webm bool // Format or Path asked for mkv by that name
 }
 
 // Check returns the name of the output's format, or an error that says what

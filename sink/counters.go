@@ -1,6 +1,10 @@
 package sink
 
-import "time"
+import (
+	"time"
+
+	"github.com/rxd/rxd/internal/observe/problem"
+)
 
 // stallTime is how long a write must take for its output to count as stalled.
 const stallTime = 2 * time.Second
@@ -8,7 +12,8 @@ const stallTime = 2 * time.Second
 // counters is the part of a queue that accounts for each frame: once queued,
 // it is unwritten, and then either written or lost.
 type counters struct {
-	tracks []trackCounters
+	tracks   []trackCounters
+	problems problem.Set
 
 	written, dropped, bytesWritten, writeErrors int64
 
@@ -70,8 +75,8 @@ func (q *queue) lose(e *entry) {
 	defer q.mu.Unlock()
 	q.room.Broadcast()
 	if track := &q.tracks[e.track]; !q.frozen {
-		track.unwritten--
-		track.lost++
+		track.unwritten -= weight(&e.Frame)
+		track.lost += weight(&e.Frame)
 		track.needsKeyframe = !e.Keyframe
 	}
 }
@@ -92,7 +97,7 @@ func (q *queue) stats() Stats {
 		State: q.state(), Err: q.err,
 		FramesWritten: q.written, FramesDropped: q.dropped,
 		BytesWritten: q.bytesWritten, BytesQueued: q.bytes.Load(), WriteErrors: q.writeErrors,
-		Lost: make([]int64, len(q.tracks)),
+		Lost: make([]int64, len(q.tracks)), Problems: q.problems.List(),
 	}
 	for i, track := range q.tracks {
 		stats.Lost[i] = track.lost

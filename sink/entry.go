@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink/internal/container"
 )
 
 const (
@@ -21,8 +22,8 @@ type entry struct {
 	track int
 	ssrc  uint32
 	next  *entry
-	// refs counts the pieces of Data that wait in a batch. Each is released
-	// like the entry itself, and the last release frees it.
+	// refs counts its further uses: in an aligner, and for each piece of Data
+	// in a batch. Each is released like the entry itself, and the last frees it.
 	refs int
 }
 
@@ -69,5 +70,13 @@ func (e *entry) free() {
 
 func (e *entry) video() bool { return e.Format.Kind == reassembly.Video }
 
-// seconds returns the presentation time, in a unit that all tracks share.
-func (e *entry) seconds() float64 { return float64(e.PTS) / float64(e.Format.ClockRate) }
+// ticks returns the presentation time, on the clock that all tracks share.
+func (e *entry) ticks() int64 { return container.Ticks(e.PTS, e.Format) }
+
+// weight is what a frame counts for in the counters. Filler was never sent.
+func weight(f *reassembly.Frame) int64 {
+	if f.Filler {
+		return 0
+	}
+	return 1
+}

@@ -84,7 +84,7 @@ func (q *queue) push(track int, ssrc uint32, frame *reassembly.Frame) Result {
 			wake = q.asleep || q.fresh >= q.wakeAt
 		}
 	case Dropped:
-		q.dropped++
+		q.dropped += weight(frame)
 		warn = q.overflowing && time.Since(q.warnedAt) > warnInterval
 		if warn {
 			q.warnedAt = time.Now()
@@ -108,7 +108,7 @@ func (q *queue) tryShortcut(frame *reassembly.Frame) (sent int) {
 	}
 	sent = q.shortcut.Try(frame.Data)
 	if q.bytesWritten += int64(sent); sent > 0 && sent == len(frame.Data) {
-		q.written++
+		q.written += weight(frame)
 	}
 	return sent
 }
@@ -161,7 +161,7 @@ func (q *queue) append(e *entry) {
 	q.tail = e
 	q.fresh += e.cost()
 	q.bytes.Add(e.cost())
-	q.tracks[e.track].unwritten++
+	q.tracks[e.track].unwritten += weight(&e.Frame)
 	if e.Keyframe {
 		q.tracks[e.track].needsKeyframe = false
 	}
@@ -188,6 +188,16 @@ func (q *queue) take(now time.Time) (first *entry, closing bool) {
 	first, q.head, q.tail, q.fresh = q.head, nil, nil, 0
 	q.asleep, q.takenAt, q.shortcut = first == nil, now, nil
 	return first, q.closing
+}
+
+// standIn returns a picture as a keyframe, with the configuration that a decoder
+// needs to start from it. It must be released.
+func (q *queue) standIn(e *entry) *entry {
+	frame := e.Frame
+	frame.Data, frame.Keyframe, frame.Open = slices.Concat(e.Format.Config, e.Data), true, true
+	copied := newEntry(e.track, e.ssrc, &frame, 0)
+	q.bytes.Add(copied.cost())
+	return copied
 }
 
 // release ends one use of an entry, and returns the next entry.

@@ -3,12 +3,14 @@ package sink
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink/internal/codecs"
 	"github.com/rxd/rxd/sink/internal/container"
 	"github.com/rxd/rxd/sink/internal/destination"
 	"github.com/rxd/rxd/sink/internal/destination/pattern"
@@ -27,58 +29,109 @@ const (
 // A recorder puts each frame in a container, and begins a new one where a
 // segment ends or a format changes.
 type recorder struct {
-	Config
+	checker
 	queue   *queue
 	dest    destination.Destination
 	formats []*reassembly.Format // the latest of each track
+	aligner *aligner             // nil for a live reader or a lone track
 	cutter  cutter
 
-	begun    bool
 	current  *session
-	handover handover
-	idleAt   time.Time // zero once the muxers have been drained
+	previous []*handover // oldest first
+	idleAt   time.Time   // zero once the muxers have been drained
 
 	changes      int
 	changesSince time.Time
-	warned       map[string]bool
 }
 
 func newRecorder(config Config, q *queue, dest destination.Destination) *recorder {
 	r := &recorder{
-		Config: config, queue: q, dest: dest, warned: map[string]bool{},
+		checker: newChecker(config, &q.problems), queue: q, dest: dest,
 		cutter: cutter{period: config.Segment, size: config.SegmentSize, bySource: dest.Traits().BySource},
 	}
 	for _, track := range config.Tracks {
 		r.formats = append(r.formats, track.Format)
+	}
+	if len(config.Tracks) > 1 && !dest.Traits().Live {
+		r.aligner = newAligner(len(config.Tracks))
 	}
 	return r
 }
 
 // write takes one frame. An error is a fault of the destination.
 func (r *recorder) write(e *entry, now time.Time) error {
-	if !r.begun {
-		r.begun = true
-		r.checkExtension(e.Format)
+	r.idleAt = now.Add(idleTime)
+	if r.aligner == nil {
+		return r.record(e, now)
 	}
-	r.formats[e.track], r.idleAt = e.Format, now.Add(idleTime)
+	r.aligner.add(e)
+	return r.recordAligned(&r.cutter, now)
+}
+
+// recordAligned records what the aligner lets go: with no cutter, all.
+func (r *recorder) recordAligned(c *cutter, now time.Time) (err error) {
+	for r.aligner != nil && err == nil {
+		e := r.aligner.next(c)
+		if e == nil {
+			break
+		}
+		err = r.record(e, now)
+		r.queue.release(e)
+	}
+	return err
+}
+
+// record finds the container for a frame.
+func (r *recorder) record(e *entry, now time.Time) error {
+	// A reader would play a second header as noise, and go by the first.
+	if declared := r.formats[e.track]; declared != nil && r.current != nil && !r.dest.Traits().Files {
+		codecs.Convert(&e.Frame, declared)
+	}
+	r.formats[e.track] = e.Format
+	r.checkFormat(e, r.current)
 	r.cutter.observe(e)
-	if r.handover.claims(e) {
-		if err := r.put(r.handover.previous, e); !errors.Is(err, container.ErrNewFile) {
+	for _, h := range r.previous {
+		if !h.claims(e) {
+			continue
+		}
+		if err := r.put(h.session, e); !errors.Is(err, container.ErrNewFile) {
 			return err
 		}
+		h.behind[e.track] = false
 	}
-	if r.handover.pass(e) {
-		if err := r.endPrevious(); err != nil {
-			return err
-		}
-	}
-	if r.current == nil || r.cutDue(e) {
-		return r.begin(e, now)
-	}
-	err := r.put(r.current, e)
-	if !errors.Is(err, container.ErrNewFile) {
+	if err := r.endPrevious((*handover).complete); err != nil {
 		return err
 	}
+	if r.current == nil {
+		return r.begin(e, now)
+	}
+	switch r.judge(e) {
+	case cut:
+		return r.begin(e, now)
+	case force:
+		standIn := r.queue.standIn(e)
+		defer r.queue.release(standIn)
+		return r.begin(standIn, now)
+	case goOn, overdue:
+	}
+	if err := r.put(r.current, e); !errors.Is(err, container.ErrNewFile) {
+		return err
+	}
+	return r.change(e, now)
+}
+
+// judge puts off a cut while another video track has yet to make the last one.
+func (r *recorder) judge(e *entry) verdict {
+	if e.video() && slices.ContainsFunc(r.previous, func(h *handover) bool { return h.awaitsKeyframe(r.formats) }) {
+		return goOn
+	}
+	v := r.cutter.judge(e, r.current.size())
+	r.noteCut(e, v)
+	return v
+}
+
+// change begins a container with a frame that needs other headers.
+func (r *recorder) change(e *entry, now time.Time) error {
 	if !e.Keyframe || !r.allowChange(now) {
 		r.passOver(r.current, e)
 		return nil
@@ -91,20 +144,6 @@ func (r *recorder) write(e *entry, now time.Time) error {
 	return r.begin(e, now)
 }
 
-// checkExtension only warns: the codec may not be known until it comes, and a
-// live stream cannot be had again.
-func (r *recorder) checkExtension(f *reassembly.Format) {
-	if r.Format == format.ES && format.Misleads(r.Path, f) {
-		r.Logger.Warn("the path's extension names another codec, and rxd does not convert: rename the file",
-			zap.String("codec", string(f.Codec)), zap.String("usual_extension", "."+format.Extension(r.Format, f)))
-	}
-}
-
-// cutDue puts off a cut while another video track has yet to make the last one.
-func (r *recorder) cutDue(e *entry) bool {
-	return r.cutter.due(e, r.current.size()) && (!e.video() || !r.handover.awaitsKeyframe(r.formats))
-}
-
 // put writes a frame to a container, or counts it as lost.
 func (r *recorder) put(s *session, e *entry) error {
 	if s.waiting[e.track] && !e.Keyframe {
@@ -112,8 +151,11 @@ func (r *recorder) put(s *session, e *entry) error {
 		return nil
 	}
 	err := s.write(e)
-	if errors.Is(err, container.ErrUnfit) {
-		r.warnOnce("the format cannot hold some frames, which are left out", err)
+	switch {
+	case err == nil:
+		r.noteWritten(e)
+	case errors.Is(err, container.ErrUnfit):
+		r.noteUnfit(e, err)
 		r.passOver(s, e)
 		return nil
 	}
@@ -128,6 +170,7 @@ func (r *recorder) passOver(s *session, e *entry) {
 
 // begin starts a container with a frame.
 func (r *recorder) begin(e *entry, now time.Time) error {
+	follows := r.current != nil && r.dest.Traits().Files
 	if err := r.retire(e, now); err != nil {
 		return err
 	}
@@ -136,21 +179,26 @@ func (r *recorder) begin(e *entry, now time.Time) error {
 		return err
 	}
 	r.current = newSession(r.Format, target, r.formats, r.queue)
+	if segment, ok := r.current.muxer.(container.Segment); ok && follows {
+		segment.Follow()
+	}
 	r.cutter.begin(e)
 	return r.put(r.current, e)
 }
 
 // retire makes way for a container that is to begin with the given frame.
 func (r *recorder) retire(first *entry, now time.Time) error {
-	if err := r.endPrevious(); err != nil || r.current == nil {
+	s := r.current
+	if r.current = nil; s == nil || !r.dest.Traits().Files {
+		return r.end(s)
+	}
+	r.previous = append(r.previous, newHandover(s, first, now))
+	err := r.endPrevious(func(h *handover) bool { return h.complete() || len(r.previous) > maxHandovers })
+	if err != nil || len(r.previous) == 0 {
 		return err
 	}
-	r.handover, r.current = newHandover(r.current, first, now), nil
-	if !r.dest.Traits().Files || r.handover.pass(first) {
-		return r.endPrevious()
-	}
 	// Files are created by their first bytes, and must be so in order.
-	return r.handover.previous.drain()
+	return s.drain()
 }
 
 // flush writes out all that it can, and returns when it next has work without
@@ -158,12 +206,11 @@ func (r *recorder) retire(first *entry, now time.Time) error {
 func (r *recorder) flush(now time.Time) (next time.Time, err error) {
 	flush := (*session).flush
 	if clock.Due(r.idleAt, now) {
-		flush, r.idleAt = (*session).drain, time.Time{}
+		flush, r.idleAt, err = (*session).drain, time.Time{}, r.recordAligned(nil, now)
 	}
-	if previous := r.handover.previous; previous != nil && now.Before(r.handover.deadline) {
-		next, err = r.handover.deadline, flush(previous)
-	} else {
-		err = r.endPrevious()
+	err = cmp.Or(err, r.endPrevious(func(h *handover) bool { return h.complete() || !now.Before(h.deadline()) }))
+	for _, h := range r.previous {
+		next, err = cmp.Or(next, h.deadline()), cmp.Or(err, flush(h.session))
 	}
 	if r.current != nil {
 		err = cmp.Or(err, flush(r.current))
@@ -185,17 +232,38 @@ func (r *recorder) verbatim() bool {
 	return r.current != nil && len(r.formats) == 1 && format.Verbatim(r.Format, r.formats[0].Codec)
 }
 
-// finish ends every container.
+// close writes what waits, and ends every container.
+func (r *recorder) close() error {
+	if err := r.recordAligned(nil, time.Now()); err != nil {
+		return err
+	}
+	return r.finish()
+}
+
+// finish ends every container, and gives up on what waits.
 func (r *recorder) finish() error {
-	err := cmp.Or(r.endPrevious(), r.end(r.current))
+	if r.aligner != nil {
+		for e := r.aligner.next(nil); e != nil; e = r.aligner.next(nil) {
+			r.queue.release(e)
+		}
+		r.aligner = newAligner(len(r.Tracks))
+	}
+	err := cmp.Or(r.endPrevious(func(*handover) bool { return true }), r.end(r.current))
 	r.current = nil
 	return err
 }
 
-func (r *recorder) endPrevious() error {
-	previous := r.handover.previous
-	r.handover = handover{}
-	return r.end(previous)
+// endPrevious ends the files before the present one, in order, while they are done.
+func (r *recorder) endPrevious(done func(*handover) bool) (err error) {
+	for len(r.previous) > 0 && done(r.previous[0]) {
+		h := r.previous[0]
+		r.previous = slices.Delete(r.previous, 0, 1)
+		if segment, ok := h.muxer.(container.Segment); ok {
+			segment.EndAt(h.nextStart)
+		}
+		err = cmp.Or(err, r.end(h.session))
+	}
+	return err
 }
 
 func (r *recorder) end(s *session) error {
@@ -215,11 +283,4 @@ func (r *recorder) allowChange(now time.Time) bool {
 		return false
 	}
 	return true
-}
-
-func (r *recorder) warnOnce(message string, err error) {
-	if !r.warned[message] {
-		r.warned[message] = true
-		r.Logger.Warn(message, zap.Error(err))
-	}
 }

@@ -1,6 +1,11 @@
 package sink
 
-import "time"
+import (
+	"time"
+
+	"github.com/rxd/rxd/internal/clock"
+	"github.com/rxd/rxd/sink/internal/container"
+)
 
 const (
 	// trackTimeout is how long a silent track may hold up a cut, or the end of
@@ -9,6 +14,10 @@ const (
 	// clockStep is how far arrival must run backwards to be a step of the
 	// clock, rather than one track lagging another.
 	clockStep = time.Minute
+	// A keyframe is given up on after twice the longest interval between two so
+	// far, within these bounds.
+	minKeyframeWait = 10 * time.Second
+	maxKeyframeWait = 2 * time.Minute
 )
 
 // A cutter says where one file ends and the next begins.
@@ -25,27 +34,75 @@ type cutter struct {
 	newSource bool
 	hasVideo  bool
 	lastVideo time.Time
+
+	videoAt       int64 // the time of the last picture, in ticks
+	sinceKeyframe time.Duration
+	longestGroup  time.Duration
+	forced        bool // a cut was forced, and no keyframe has come since
 }
+
+// A verdict is what a cutter makes of a frame.
+type verdict int
+
+const (
+	goOn    verdict = iota
+	cut             // the frame is a keyframe, and starts a file
+	overdue         // a cut is due, and no keyframe is in sight
+	force           // the frame starts a file, though it is no keyframe
+)
 
 func (c *cutter) begin(first *entry) {
 	c.periodStart, c.track, c.ssrc, c.newSource = first.Arrival.Truncate(c.period), first.track, first.ssrc, false
 }
 
 func (c *cutter) observe(e *entry) {
-	if e.video() {
-		c.hasVideo, c.lastVideo = true, e.Arrival
-	}
 	if c.bySource && e.track == c.track {
 		c.newSource = e.ssrc != c.ssrc
 	}
+	if !e.video() {
+		return
+	}
+	// An outage is no sign that the sender has stopped making keyframes.
+	if step := min(max(e.ticks()-c.videoAt, -container.TickRate), container.TickRate); c.hasVideo {
+		c.sinceKeyframe += clock.Duration(step, container.TickRate)
+	}
+	c.hasVideo, c.lastVideo, c.videoAt = true, e.Arrival, e.ticks()
+	if e.Keyframe {
+		c.longestGroup, c.sinceKeyframe, c.forced = max(c.longestGroup, c.sinceKeyframe), 0, false
+	}
 }
 
-// due reports whether a file of the given size is to end before the frame.
-func (c *cutter) due(e *entry, size int64) bool {
+// judge says whether a file of the given size is to end before the frame.
+func (c *cutter) judge(e *entry, size int64) verdict {
 	// Audio can be cut anywhere, so it is the video that decides, while it lasts.
-	if !e.Keyframe || !e.video() && c.hasVideo && e.Arrival.Sub(c.lastVideo).Abs() < trackTimeout {
-		return false
+	if !e.video() && c.videoLasts(e) {
+		return goOn
 	}
+	due := c.over(e, size, 0, 0)
+	switch {
+	case e.Keyframe && (due || c.newSource):
+		return cut
+	case !due || c.sinceKeyframe < min(max(2*c.longestGroup, minKeyframeWait), maxKeyframeWait):
+		return goOn
+	// A file that plays alone is worth some overrun, but only once.
+	case c.forced || c.over(e, size, min(c.period, maxKeyframeWait), c.size/4):
+		c.forced = true
+		return force
+	}
+	return overdue
+}
+
+// over reports whether a file has passed a limit by the given margin.
+func (c *cutter) over(e *entry, size int64, late time.Duration, surplus int64) bool {
 	age := e.Arrival.Sub(c.periodStart)
-	return c.newSource || c.size > 0 && size >= c.size || c.period > 0 && (age >= c.period || age < -clockStep)
+	return c.size > 0 && size-surplus >= c.size || c.period > 0 && (age-late >= c.period || age < -clockStep)
+}
+
+// near reports whether lagging video may yet be cut before a frame of audio.
+func (c *cutter) near(e *entry) bool {
+	return c.videoLasts(e) && (c.size > 0 || c.over(e, 0, -maxLag, 0))
+}
+
+func (c *cutter) videoLasts(e *entry) bool {
+	return c.hasVideo && e.Arrival.Sub(c.lastVideo).Abs() < trackTimeout
 }

@@ -85,6 +85,20 @@ func TestCutsOfSeveralTracks(t *testing.T) {
 			return tenth, track == 1 || tenth%15 == 0, tenth >= 0
 		}}, 60, []string{"0-29 0-29", "30-44 30-44", "45-59 45-47"}},
 
+		"audio stays with its pictures when it leads": {scene{av, func(track, now int) (int, bool, bool) {
+			tenth := now - 30*(1-track)
+			return tenth, track == 1 || tenth%10 == 0, tenth >= 0
+		}}, 90, []string{"0-9 0-9", "10-29 10-29", "30-49 30-49", "50-59 50-89"}},
+
+		"audio may lag by more than a segment": {scene{av, func(track, now int) (int, bool, bool) {
+			tenth := now - 30*track
+			return tenth, track == 1 || tenth%10 == 0, tenth >= 0
+		}}, 80, []string{"0-19 0-19", "20-39 20-39", "40-59 40-49", "60-79 -"}},
+
+		"video without keyframes is cut late once, then on time": {scene{av, func(track, now int) (int, bool, bool) {
+			return now, track == 1 || now == 0, true
+		}}, 150, []string{"0-99 0-99", "100-119 100-119", "120-139 120-139", "140-149 140-149"}},
+
 		"a second video moves at its own keyframe": {scene{[]*reassembly.Format{vp8, vp8}, func(track, now int) (int, bool, bool) {
 			return now, now%[]int{10, 45}[track] == 0, true
 		}}, 70, []string{"0-19 0-44", "20-49 -", "50-59 45-69", "60-69 -"}},

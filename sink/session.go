@@ -18,8 +18,10 @@ type session struct {
 	muxer  container.Writer
 	buffer buffer
 	// waiting says, by track, that the next frame must be a keyframe.
-	waiting []bool
-	media   int64 // bytes of the frames taken
+	waiting  []bool
+	channels []int // by track, the most that it has had
+	seekable bool
+	media    int64 // bytes of the frames taken
 	// shortcut leads to the target, if that is a pipe that has one.
 	shortcut *destination.Shortcut
 
@@ -41,7 +43,10 @@ func newSession(name string, target io.Writer, formats []*reassembly.Format, q *
 	s := &session{buffer: buffer{target: target, queue: q}, waiting: slices.Repeat([]bool{true}, len(formats))}
 	var w io.Writer = &s.buffer
 	if file, ok := target.(io.WriterAt); ok {
-		w = patchable{&s.buffer, file}
+		w, s.seekable = patchable{&s.buffer, file}, true
+	}
+	for _, f := range formats {
+		s.channels = append(s.channels, cmp.Or(f, &reassembly.Format{}).Channels)
 	}
 	s.muxer, s.shortcut = format.New(name, w, slices.Clone(formats)), destination.NewShortcut(target)
 	return s
@@ -57,7 +62,10 @@ func (s *session) write(e *entry) error {
 	}
 	s.waiting[e.track] = false
 	s.media += int64(len(e.Data))
-	s.pending = append(s.pending, pendingFrame{track: e.track, end: held})
+	s.channels[e.track] = max(s.channels[e.track], e.Format.Channels)
+	if !e.Filler {
+		s.pending = append(s.pending, pendingFrame{track: e.track, end: held})
+	}
 	if s.buffer.size > before {
 		s.stamp()
 	}

@@ -7,12 +7,16 @@
 package sink
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"path/filepath"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/internal/observe/problem"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/destination"
 )
@@ -47,6 +51,7 @@ type Stats struct {
 	// Err is the cause of the failed state.
 	Err error
 
+	// No count of frames includes [reassembly.Frame.Filler].
 	FramesWritten int64
 	// FramesDropped counts the frames that were Dropped, and those in Lost.
 	FramesDropped int64
@@ -56,7 +61,12 @@ type Stats struct {
 	WriteErrors int64
 	// Lost counts, by track, the frames that were Queued but never got out.
 	Lost []int64
+	// Problems says why the output will not play as it should, if that is so.
+	Problems []Problem
 }
+
+// A Problem has a stable Name, a Message, a Remedy and a Detail.
+type Problem = problem.Problem
 
 // An Output is one destination. Write is for one goroutine at a time; the
 // other methods may be called from any.
@@ -79,6 +89,7 @@ func Open(config Config) (*Output, error) {
 	if config.Logger == nil {
 		config.Logger = zap.NewNop()
 	}
+	config.webm = strings.EqualFold(cmp.Or(config.Format, strings.TrimPrefix(filepath.Ext(config.Path), ".")), "webm")
 	config.Format = format
 	config.Logger = config.Logger.With(zap.String("output", config.label()))
 	return start(config, destination.Open)

@@ -89,7 +89,7 @@ func (w *writer) step(timer *time.Timer) (closed bool, err error) {
 		return closing, err
 	}
 	if closing {
-		return true, w.recorder.finish()
+		return true, w.recorder.close()
 	}
 	next, err := w.recorder.flush(now)
 	if err != nil {

@@ -29,6 +29,8 @@ type Row struct {
 	// InBand says that the units carry their configuration, so that it may
 	// change under one Header.
 	InBand bool
+	// MaxChannels, if set, is the most that a header can describe.
+	MaxChannels int
 	// NALUnits says that a Header with a record calls for lengths in place of
 	// start codes.
 	NALUnits bool

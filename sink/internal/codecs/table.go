@@ -42,7 +42,7 @@ var table = map[reassembly.Codec]*Row{
 	},
 	reassembly.Opus: {
 		Extensions: []string{"opus", "ogg", "oga"}, Elementary: Ogg,
-		Header: opusHeader, InBand: true,
+		Header: opusHeader, InBand: true, MaxChannels: 2,
 		Matroska: "A_OPUS", WebM: true, TS: opusInTS,
 	},
 	reassembly.PCMU: {

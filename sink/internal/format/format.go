@@ -89,17 +89,21 @@ func Check(name string, tracks []reassembly.Codec) error {
 		return errors.New("an MPEG-TS track is passed through and cannot share an output: choose one track with --track")
 	}
 	for _, codec := range tracks {
-		if codec != "" && !format.holds(codecs.Of(codec)) {
-			return fmt.Errorf("format %s cannot hold %s: %s", name, codec, remedy(codec, len(tracks)))
+		if remedy := Remedy(name, codec, len(tracks)); codec != "" && remedy != "" {
+			return fmt.Errorf("format %s cannot hold %s: %s", name, codec, remedy)
 		}
 	}
 	return nil
 }
 
-// remedy names a way to write a codec that is one of several tracks, or alone.
-func remedy(codec reassembly.Codec, tracks int) string {
+// Remedy names another way to write a codec that is one of so many tracks, or
+// returns "" if the named format holds it.
+func Remedy(name string, codec reassembly.Codec, tracks int) string {
+	if format, _ := find(name); format.holds(codecs.Of(codec)) && (tracks == 1 || !codecs.Of(codec).Multiplex) {
+		return ""
+	}
 	for _, format := range table {
-		if format.maxTracks > 1 && format.holds(codecs.Of(codec)) {
+		if format.name != name && format.maxTracks > 1 && format.holds(codecs.Of(codec)) {
 			return "use --format " + format.name
 		}
 	}

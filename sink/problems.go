@@ -1,0 +1,117 @@
+package sink
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/internal/observe/problem"
+	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink/internal/codecs"
+	"github.com/rxd/rxd/sink/internal/container"
+	"github.com/rxd/rxd/sink/internal/format"
+)
+
+// maxUnfit is how many keyframes in a row a container may refuse before that is a problem.
+const maxUnfit = 25
+
+// A checker says why an output will not play as it should. It refuses nothing:
+// a codec may not be known until it comes, and a live stream cannot be had again.
+type checker struct {
+	Config
+	problems *problem.Set
+	checked  []*reassembly.Format // by track
+	unfit    []int                // by track, keyframes refused in a row
+	uncut    bool
+	warned   map[string]bool
+}
+
+func newChecker(config Config, problems *problem.Set) checker {
+	tracks := len(config.Tracks)
+	return checker{
+		Config: config, problems: problems,
+		checked: make([]*reassembly.Format, tracks), unfit: make([]int, tracks), warned: map[string]bool{},
+	}
+}
+
+// checkFormat looks at each new format of a track, ahead of the container that
+// is to take it, which may be nil.
+func (c *checker) checkFormat(e *entry, s *session) {
+	f, first := e.Format, c.checked[e.track] == nil
+	if f == c.checked[e.track] {
+		return
+	}
+	c.checked[e.track] = f
+	codec := codecs.Of(f.Codec)
+	if first && c.Format == format.ES && format.Misleads(c.Path, f) {
+		c.Logger.Warn("the path's extension names another codec, and rxd does not convert: rename the file",
+			zap.String("codec", string(f.Codec)), zap.String("usual_extension", "."+format.Extension(c.Format, f)))
+	}
+	if remedy := format.Remedy(c.Format, f.Codec, len(c.Tracks)); remedy != "" {
+		c.raise(problem.CodecNotInContainer, e, remedy)
+		return
+	}
+	if c.webm && !codec.WebM {
+		c.raise(problem.NotWebM, e, "")
+	}
+	switch {
+	case codec.MaxChannels == 0 || c.Format == format.Raw:
+	case f.Channels > codec.MaxChannels:
+		c.raise(problem.ChannelsLost, e, "")
+	case s != nil && !s.seekable && s.buffer.size > 0 && c.Format != format.TS && s.channels[e.track] == 1 && f.Channels > 1:
+		c.raise(problem.ChannelsLost, e, "a pipe keeps its mono header: put sprop-stereo=1 in the SDP, or use --format ts")
+	}
+}
+
+// noteUnfit takes a frame that the container has refused.
+func (c *checker) noteUnfit(e *entry, err error) {
+	if e.Filler || format.Remedy(c.Format, e.Format.Codec, len(c.Tracks)) != "" {
+		return
+	}
+	c.warnOnce("the format cannot hold some frames, which are left out", err)
+	if !e.Keyframe || errors.Is(err, container.ErrTooEarly) {
+		return
+	}
+	if c.unfit[e.track]++; c.unfit[e.track] == maxUnfit {
+		c.raise(problem.CodecNotInContainer, e, "give the sender's SDP, for the codec's configuration, or use --format raw")
+	}
+}
+
+// noteWritten takes a frame that the container has taken.
+func (c *checker) noteWritten(e *entry) {
+	if c.unfit[e.track] >= maxUnfit {
+		c.problems.Clear(c.Logger, problem.CodecNotInContainer)
+	}
+	c.unfit[e.track] = 0
+}
+
+// noteCut takes the cutter's verdict on a frame.
+func (c *checker) noteCut(e *entry, v verdict) {
+	switch {
+	case v == cut && c.uncut:
+		c.uncut = false
+		c.problems.Clear(c.Logger, problem.SegmentsNotCut)
+	case (v == overdue || v == force) && !c.uncut:
+		c.uncut = true
+		c.raise(problem.SegmentsNotCut, e, "")
+	}
+}
+
+// raise takes a remedy if there is a better one than the problem's own.
+func (c *checker) raise(p Problem, e *entry, remedy string) {
+	p.Remedy = cmp.Or(remedy, p.Remedy)
+	p = p.With("track %d is %s", c.Tracks[e.track].Number, e.Format.Codec)
+	if e.Format.Channels > 1 {
+		p.Detail += fmt.Sprintf(" with %d channels", e.Format.Channels)
+	}
+	c.problems.Raise(c.Logger, p)
+}
+
+func (c *checker) warnOnce(message string, err error) {
+	if !c.warned[message] {
+		c.warned[message] = true
+		c.Logger.Warn(message, zap.Error(err))
+	}
+}
