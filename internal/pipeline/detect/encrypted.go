@@ -3,8 +3,10 @@ package detect
 import (
 	"bytes"
 	"math"
+	"slices"
 
 	"github.com/rxd/rxd/internal/pipeline/source"
+	"github.com/rxd/rxd/reassembly"
 )
 
 const (
@@ -41,6 +43,12 @@ func (m *tagMeter) add(packet *source.Packet, bytesPerTick int) (encrypted, sure
 	}
 	random := evenlySpread(packet.Payload)
 	return random, random
+}
+
+// hasHeader reports whether each payload of a codec begins with a byte that
+// takes few values.
+func hasHeader(codec reassembly.Codec) bool {
+	return slices.Contains([]reassembly.Codec{reassembly.H264, reassembly.H265, reassembly.H263, reassembly.VP8, reassembly.Opus}, codec)
 }
 
 // looksRandom reports whether payloads begin with bytes of no pattern, where a

@@ -122,9 +122,9 @@ func (v *Verifier) judge() {
 	case len(packets) < sampleSize:
 		return
 	case kind.BytesPerTick == 0:
-		// Some formats can look random, so the payloads must also be of no use.
-		useless := v.encrypted || v.malformed || kind.Format.Recognize != nil
-		v.set(useless && looksRandom(packets), v.malformed)
+		// A format without a header can look random, so it must also be malformed.
+		telling := v.encrypted || v.malformed || hasHeader(kind.Reassembler.Format().Codec)
+		v.set(telling && looksRandom(packets), v.malformed)
 		if v.encrypted || v.score > 0 || !v.started {
 			return
 		}
