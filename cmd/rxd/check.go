@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -27,7 +28,8 @@ func newCheckCommand() *cobra.Command {
 		Use:   "check",
 		Short: "Validate a config or an SDP, and print its tracks",
 		Long: `Validate a config, or an SDP with any stream flags of recv, and print each track,
-each skipped section and each output. No port is bound and no file is written.`,
+each skipped section and each output. Missing programs, impossible paths and unknown
+hosts are errors. No port is bound and no file is written.`,
 		Example: `  rxd check --config config.yaml
   rxd check --sdp cam.sdp
   rxd check --sdp cam.sdp --listen :5004 -o out.mkv`,
@@ -38,7 +40,7 @@ each skipped section and each output. No port is bound and no file is written.`,
 			return nil
 		},
 		RunE: func(command *cobra.Command, _ []string) error {
-			streams, err := c.plan(command.Flags().NFlag())
+			streams, err := c.plan(command.Context(), command.Flags().NFlag())
 			if err != nil {
 				return usageError{err}
 			}
@@ -52,7 +54,7 @@ each skipped section and each output. No port is bound and no file is written.`,
 	return command
 }
 
-func (c *checkCommand) plan(flagsGiven int) ([]*plan.Stream, error) {
+func (c *checkCommand) plan(ctx context.Context, flagsGiven int) ([]*plan.Stream, error) {
 	if c.path != "" {
 		if flagsGiven > 1 {
 			return nil, errors.New("--config goes with no other flag: put the stream's settings in the file")
@@ -64,7 +66,7 @@ func (c *checkCommand) plan(flagsGiven int) ([]*plan.Stream, error) {
 		return plan.All(settings)
 	}
 
-	settings, err := c.stream.settings()
+	settings, err := c.stream.settings(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -79,13 +81,26 @@ func (c *checkCommand) plan(flagsGiven int) ([]*plan.Stream, error) {
 }
 
 func printPlans(result, diagnostics io.Writer, streams []*plan.Stream) error {
+	var faults []error
 	for _, stream := range streams {
+		if stream.Unresolved != nil {
+			faults = append(faults, stream.Unresolved.Err)
+			continue
+		}
 		if _, err := io.WriteString(result, describePlan(stream)); err != nil {
 			return err
 		}
 		for _, warning := range stream.Warnings {
 			fmt.Fprintln(diagnostics, "warning:", warning)
 		}
+		found, warnings := stream.CheckDestinations()
+		for _, warning := range warnings {
+			fmt.Fprintln(diagnostics, "warning: as this user:", warning)
+		}
+		faults = append(faults, found...)
+	}
+	if len(faults) > 0 {
+		return usageError{errors.Join(faults...)}
 	}
 	return nil
 }

@@ -72,7 +72,10 @@ func parseHost(text string) (netip.Addr, error) {
 }
 
 func (c *extractCommand) run(ctx context.Context, path string) error {
-	settings, err := c.stream.settings()
+	if path == "-" && c.stream.stream.SDP == "-" {
+		return usagef("--sdp: stdin already carries the capture; put one of the two in a file")
+	}
+	settings, err := c.stream.settings(ctx)
 	if err != nil {
 		return err
 	}
@@ -86,7 +89,7 @@ func (c *extractCommand) run(ctx context.Context, path string) error {
 	case slices.ContainsFunc(c.stream.paths, func(output string) bool { return output != "-" && samePath(output, path) }):
 		return usagef("-o: %s is the capture itself; name another file", textfile.Printable(path))
 	}
-	inUse := append([]string{settings.SDP, settings.SRTP.KeyFile}, c.stream.paths...)
+	inUse := c.stream.files()
 	if path != "-" {
 		inUse = append(inUse, path)
 	}

@@ -1,11 +1,13 @@
 package main
 
 import (
+	"context"
 	"strconv"
 
 	"github.com/spf13/pflag"
 
 	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/settings/sdp"
 	"github.com/rxd/rxd/sink"
 )
 
@@ -22,7 +24,7 @@ type streamFlags struct {
 func (f *streamFlags) add(flags *pflag.FlagSet) {
 	flags.SortFlags = false
 	s := &f.stream
-	flags.StringVar(&s.SDP, "sdp", "", "session description `FILE`")
+	flags.StringVar(&s.SDP, "sdp", "", "session description `FILE`, or - for stdin")
 	flags.StringVar(&s.Codec, "codec", "", "payload format `NAME`, without an SDP or to correct one")
 	flags.StringVar(&s.FMTP, "fmtp", "", "format parameters, as a `STRING` like packetization-mode=2")
 	flags.IntVar(&s.ClockRate, "clock-rate", 0, "RTP clock in `HZ`")
@@ -75,7 +77,7 @@ func (f *streamFlags) addLive(flags *pflag.FlagSet) {
 }
 
 // settings returns the stream with its outputs.
-func (f *streamFlags) settings() (config.Stream, error) {
+func (f *streamFlags) settings(ctx context.Context) (config.Stream, error) {
 	stream := f.stream
 	for flag, values := range map[string][]string{"--track": f.tracks, "--format": f.formats} {
 		if len(values) > 1 && len(values) != len(f.paths) {
@@ -90,7 +92,16 @@ func (f *streamFlags) settings() (config.Stream, error) {
 		output.Path, output.Track, output.Format = path, nthOrOnly(f.tracks, i), nthOrOnly(f.formats, i)
 		stream.Outputs = append(stream.Outputs, output)
 	}
-	return stream, nil
+	return stream, awaitSDP(ctx, stream.SDP)
+}
+
+// files lists the paths that the stream reads or writes.
+func (f *streamFlags) files() []string {
+	files := append([]string{f.stream.SRTP.KeyFile}, f.paths...)
+	if f.stream.SDP != sdp.Stdin {
+		files = append(files, f.stream.SDP)
+	}
+	return files
 }
 
 func (f *streamFlags) existing() sink.Existing {

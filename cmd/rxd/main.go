@@ -28,11 +28,17 @@ type usageError struct{ error }
 
 func (e usageError) Unwrap() error { return e.error }
 
+// errInterrupted says that a signal came before there was anything to stop.
+var errInterrupted = errors.New("interrupted")
+
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 func main() { os.Exit(execute()) }
 
 func execute() int {
+	// The runtime's own status for a crash is 2, after which a supervisor would
+	// not restart rxd. At this level it aborts instead.
+	debug.SetTraceback("crash")
 	// A closed pipe must be an error to handle, not the end of the process.
 	// Ignoring the signal instead would pass that on to child processes.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
@@ -48,7 +54,7 @@ func execute() int {
 	command, err := root.ExecuteContextC(ctx)
 	stop() // a stalled stderr must not keep a signal from ending the process
 	switch {
-	case err == nil:
+	case err == nil, errors.Is(err, errInterrupted):
 		return 0
 	case !parsed:
 		fmt.Fprintf(os.Stderr, "rxd: %v\nRun '%s --help' for usage.\n", err, command.CommandPath())

@@ -56,8 +56,8 @@ func (c *recvCommand) checkArgs(args []string) error {
 	return usagef("unexpected argument %q: name the input with --sdp or --listen, and the output with -o", args[0])
 }
 
-func (c *recvCommand) plan() (*plan.Stream, error) {
-	settings, err := c.stream.settings()
+func (c *recvCommand) plan(ctx context.Context) (*plan.Stream, error) {
+	settings, err := c.stream.settings(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -71,11 +71,11 @@ func (c *recvCommand) plan() (*plan.Stream, error) {
 	if len(p.Outputs) == 0 && c.report.stats == "" && c.report.http == "" {
 		return nil, usagef("nothing to do with the stream: give -o FILE, or -o - for stdout")
 	}
-	return p, c.report.checkStats(append(c.stream.paths, settings.SDP, settings.SRTP.KeyFile)...)
+	return p, c.report.checkStats(c.stream.files()...)
 }
 
 func (c *recvCommand) run(ctx context.Context) error {
-	p, err := c.plan()
+	p, err := c.plan(ctx)
 	if err != nil {
 		return err
 	}

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"os"
 	"os/signal"
+	"slices"
+	"sync"
 	"syscall"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
@@ -14,7 +16,7 @@ import (
 
 	"github.com/rxd/rxd/internal/driver/daemon"
 	"github.com/rxd/rxd/internal/observe/console"
-	"github.com/rxd/rxd/internal/observe/logging"
+	"github.com/rxd/rxd/internal/observe/stats"
 	"github.com/rxd/rxd/internal/observe/web"
 	"github.com/rxd/rxd/internal/pipeline"
 	"github.com/rxd/rxd/internal/settings/config"
@@ -32,6 +34,10 @@ type runCommand struct {
 	daemon  *daemon.Daemon
 	server  *web.Server
 	serving string // the server's address
+
+	plans   []*plan.Stream // as last applied
+	mu      sync.Mutex
+	reloads stats.Reloads
 }
 
 func newRunCommand() *cobra.Command {
@@ -86,6 +92,7 @@ func (c *runCommand) run(ctx context.Context) error {
 		env.Existing = sink.Overwrite
 	}
 	c.daemon = daemon.New(env)
+	c.daemon.RetryOutputs = true
 
 	// Starting and reloading may wait for disks, names and programs. A stop must not.
 	failed := make(chan error, 1)
@@ -107,43 +114,22 @@ func (c *runCommand) run(ctx context.Context) error {
 	return c.report.stop(ctx, c.daemon, c.log)
 }
 
-func (c *runCommand) reloadOn(ctx context.Context, signals <-chan os.Signal) {
-	for ctx.Err() == nil {
-		c.notify(systemd.SdNotifyReady)
-		<-signals
-		c.notify(systemd.SdNotifyReloading + "\n" + systemd.SdNotifyMonotonicUsec())
-		c.reload()
-	}
-}
-
-// start fails if no stream at all can run.
+// start fails if no stream at all can run, unless one only waits for a host name.
 func (c *runCommand) start(settings *config.Config, plans []*plan.Stream) error {
 	failures := c.apply(plans)
-	if len(failures) > 0 && len(failures) == len(plans) {
+	unresolved := slices.ContainsFunc(plans, func(p *plan.Stream) bool { return p.Unresolved != nil })
+	if len(failures) > 0 && len(failures) == len(plans) && !unresolved {
 		return errors.Join(failures...)
 	}
 	c.logFailures(failures)
 	return c.serve(settings.HTTP)
 }
 
-func (c *runCommand) reload() {
-	settings, plans, err := c.load()
-	if err == nil {
-		err = c.serve(settings.HTTP)
-	}
-	if err != nil {
-		c.log.Error("reload refused; the old config keeps running", zap.Error(err))
-		return
-	}
-	c.level.SetLevel(logging.Level(settings.Log))
-	c.logFailures(c.apply(plans))
-	c.log.Info("reloaded", zap.Int("streams", len(plans)))
-}
-
 func (c *runCommand) apply(plans []*plan.Stream) (failures []error) {
 	for _, p := range plans {
 		logPlan(c.log, p)
 	}
+	c.plans = plans
 	return c.daemon.Apply(plans)
 }
 
@@ -155,7 +141,7 @@ func (c *runCommand) serve(addr string) (err error) {
 	c.server.Close() // first, since the two addresses may overlap
 	c.server = nil
 	if addr != "" {
-		c.server, err = web.Serve(addr, c.daemon.Stats, c.log)
+		c.server, err = web.Serve(addr, c.stats, c.log)
 	}
 	if err != nil {
 		previous := c.serving

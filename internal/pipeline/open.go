@@ -7,6 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/internal/pipeline/reopen"
 	"github.com/rxd/rxd/internal/settings/plan"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink"
@@ -22,18 +23,38 @@ type Output interface {
 }
 
 // Open opens the plan's outputs and returns a stream that writes to them.
-func Open(p *plan.Stream, env Env) (*Stream, error) {
-	var outputs []Output
-	var endings []<-chan struct{}
-	for i := range p.Outputs {
+func Open(p *plan.Stream, env Env) (*Stream, error) { return open(p, env, false) }
+
+// OpenRetrying is like [Open], but fails only if no output opens. The others
+// are retried while the stream runs.
+func OpenRetrying(p *plan.Stream, env Env) (*Stream, error) { return open(p, env, true) }
+
+func open(p *plan.Stream, env Env, retry bool) (*Stream, error) {
+	configs := make([]sink.Config, len(p.Outputs))
+	opened, errs := make([]*sink.Output, len(configs)), make([]error, len(configs))
+	var working []Output
+	for i := range configs {
 		config := p.Sink(i)
 		config.Existing, config.Block = env.Existing, env.Offline
 		config.Logger = env.Logger.With(zap.String("stream", p.Name))
-		output, err := sink.Open(config)
-		if err != nil {
-			return nil, errors.Join(err, closeAll(context.Background(), outputs))
+		configs[i] = config
+		if opened[i], errs[i] = sink.Open(config); errs[i] == nil {
+			working = append(working, opened[i])
+		} else if !retry {
+			return nil, errors.Join(errs[i], closeAll(context.Background(), working))
 		}
-		outputs, endings = append(outputs, output), append(endings, output.Done())
+	}
+	if err := errors.Join(errs...); err != nil && len(working) == 0 {
+		return nil, err
+	}
+	outputs, endings := make([]Output, len(configs)), make([]<-chan struct{}, len(configs))
+	for i, err := range errs {
+		if err == nil {
+			outputs[i], endings[i] = opened[i], opened[i].Done()
+		} else {
+			standIn := reopen.After(configs[i], err)
+			outputs[i], endings[i] = standIn, standIn.Done()
+		}
 	}
 	s, err := New(p, outputs, env)
 	if err != nil {

@@ -20,6 +20,10 @@ import (
 // A Daemon is a set of running streams. Its methods may be called from any
 // goroutine, but only one Apply may run at a time.
 type Daemon struct {
+	// RetryOutputs lets a stream start if any of its outputs opens, and has the
+	// others retried. Set it before the first Apply.
+	RetryOutputs bool
+
 	env         pipeline.Env
 	loops       *udp.Loops
 	descriptors *budget
@@ -57,7 +61,7 @@ func (d *Daemon) Apply(plans []*plan.Stream) (failures []error) {
 	}
 	for _, r := range joining {
 		if err := <-r.tried; err != nil && !errors.Is(err, errStopped) {
-			failures = append(failures, fmt.Errorf("stream %s: %w", r.plan.Name, err))
+			failures = append(failures, fmt.Errorf("stream %s: %w", r.plan().Name, err))
 		}
 	}
 	d.mu.Lock()
@@ -82,7 +86,7 @@ func (d *Daemon) replace(plans []*plan.Stream) (next, joining, leaving []*receiv
 	}
 	kept := map[string]*receiver{}
 	for _, r := range d.receivers {
-		if p := wanted[r.plan.Name]; p != nil && p.Equal(r.plan) {
+		if p := wanted[r.plan().Name]; p != nil && p.Equal(r.plan()) {
 			kept[p.Name] = r
 		} else {
 			r.stop()
@@ -117,7 +121,7 @@ func (d *Daemon) Stop() error {
 	var errs []error
 	for _, r := range all {
 		if err := r.wait(); err != nil {
-			errs = append(errs, fmt.Errorf("stream %s: %w", r.plan.Name, err))
+			errs = append(errs, fmt.Errorf("stream %s: %w", r.plan().Name, err))
 		}
 	}
 	return errors.Join(errs...)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -32,7 +33,7 @@ var errStopped = errors.New("it was stopped before it could start")
 // opens its outputs second, so that a port in use starts no program, and ends
 // no reader's input.
 type receiver struct {
-	plan        *plan.Stream
+	planned     atomic.Pointer[plan.Stream] // replaced once, if it is unresolved
 	env         pipeline.Env
 	log         *zap.Logger
 	descriptors *budget
@@ -54,12 +55,29 @@ type receiver struct {
 
 func newReceiver(p *plan.Stream, env pipeline.Env, descriptors *budget) *receiver {
 	r := &receiver{
-		plan: p, env: env, log: env.Logger.With(zap.String("stream", p.Name)), descriptors: descriptors,
+		env: env, log: env.Logger.With(zap.String("stream", p.Name)), descriptors: descriptors,
 		tried: make(chan error, 1), stopping: make(chan struct{}), closed: make(chan struct{}), err: errStopped,
 	}
+	r.planned.Store(p)
 	r.env.Send = func(endpoint int, data []byte, to netip.AddrPort) error { return r.sockets[endpoint].Send(data, to) }
 	r.env.Dropped = func(endpoint int) int64 { return r.sockets[endpoint].Dropped() }
 	return r
+}
+
+func (r *receiver) plan() *plan.Stream { return r.planned.Load() }
+
+// listenAgain first looks up a host that was not found.
+func (r *receiver) listenAgain() error {
+	if unresolved := r.plan().Unresolved; unresolved != nil {
+		p, err := unresolved.Retry()
+		if err != nil {
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			return r.fail(err)
+		}
+		r.planned.Store(p)
+	}
+	return r.listen()
 }
 
 // listen opens all of the sockets, or none.
@@ -77,13 +95,16 @@ func (r *receiver) listen() error {
 }
 
 func (r *receiver) bind() (err error) {
-	endpoints := r.plan.Endpoints()
-	if r.share, err = r.descriptors.take(len(endpoints), r.plan.Outputs); err != nil {
+	if unresolved := r.plan().Unresolved; unresolved != nil {
+		return unresolved.Err
+	}
+	endpoints := r.plan().Endpoints()
+	if r.share, err = r.descriptors.take(len(endpoints), r.plan().Outputs); err != nil {
 		return err
 	}
 	for _, endpoint := range endpoints {
 		socket, err := udp.Listen(udp.Options{
-			Addr: endpoint.Addr, Interface: r.plan.Interface, Senders: endpoint.Senders, Blocked: endpoint.Blocked,
+			Addr: endpoint.Addr, Interface: r.plan().Interface, Senders: endpoint.Senders, Blocked: endpoint.Blocked,
 		})
 		if err != nil && endpoint.RTCP {
 			return fmt.Errorf("for RTCP: %w", err)
@@ -112,7 +133,7 @@ func (r *receiver) fail(err error) error {
 }
 
 // open opens the outputs and starts to read the sockets, or else closes them.
-func (r *receiver) open(loops *udp.Loops) error {
+func (r *receiver) open(loops *udp.Loops, retryOutputs bool) error {
 	select {
 	case <-r.stopping:
 		return errStopped
@@ -121,7 +142,11 @@ func (r *receiver) open(loops *udp.Loops) error {
 	if r.hasSmallBuffers() {
 		r.env.MaxBurst = smallBurst
 	}
-	stream, err := pipeline.Open(r.plan, r.env)
+	open := pipeline.Open
+	if retryOutputs {
+		open = pipeline.OpenRetrying
+	}
+	stream, err := open(r.plan(), r.env)
 
 	r.mu.Lock()
 	if err == nil && !r.stoppedAt.IsZero() {
@@ -145,7 +170,7 @@ func (r *receiver) stats() (report stats.Report) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.group == nil {
-		return stats.Report{Streams: []stats.Stream{{Name: r.plan.Name, Error: r.err.Error(), Outputs: []stats.Output{}}}}
+		return stats.Report{Streams: []stats.Stream{{Name: r.plan().Name, Error: r.err.Error(), Outputs: []stats.Output{}}}}
 	}
 	r.group.Do(func() { report = r.stream.Stats(time.Now()) })
 	return report

@@ -24,7 +24,7 @@ func (d *Daemon) supervise(r *receiver, err error, leaving []*receiver) {
 	defer close(r.closed)
 	if err == nil {
 		for _, old := range leaving {
-			if succeeds(r.plan, old.plan) {
+			if succeeds(r.plan(), old.plan()) {
 				_ = old.wait() // Apply reports it
 			}
 		}
@@ -59,7 +59,7 @@ func (d *Daemon) retry(r *receiver, err error) bool {
 		case <-time.After(pause):
 		}
 		last := err
-		if err = r.listen(); err == nil {
+		if err = r.listenAgain(); err == nil {
 			err = d.start(r)
 		}
 		if err != nil && !errors.Is(err, errStopped) && err.Error() != last.Error() {
@@ -70,7 +70,7 @@ func (d *Daemon) retry(r *receiver, err error) bool {
 }
 
 func (d *Daemon) start(r *receiver) error {
-	if err := r.open(d.loops); err != nil {
+	if err := r.open(d.loops, d.RetryOutputs); err != nil {
 		return err
 	}
 	for _, track := range r.stats().Tracks {

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/rxd/rxd/internal/driver/probe"
-	"github.com/rxd/rxd/internal/list"
 	"github.com/rxd/rxd/internal/settings/plan"
 	"github.com/rxd/rxd/internal/settings/sdp"
 )
@@ -38,7 +37,7 @@ func (c *chooser) chooseAll(streams []*probe.Stream, partial bool) (choice, erro
 	}
 
 	// Retransmissions have an SSRC of their own (RFC 4588 §5.3).
-	for _, stream := range list.Where(streams, func(s *probe.Stream) bool { return s.Format.Retransmission() }) {
+	for _, stream := range where(streams, func(s *probe.Stream) bool { return s.Format.Retransmission() }) {
 		jobs := byDestination[stream.To]
 		if i := slices.IndexFunc(jobs, func(j *job) bool { _, ok := j.plan.Tracks[0].RTX[stream.Types[0]]; return ok }); i >= 0 {
 			jobs[i].sources, jobs[i].lastPacket = append(jobs[i].sources, stream.SSRC), max(jobs[i].lastPacket, stream.LastPacket)

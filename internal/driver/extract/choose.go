@@ -11,7 +11,6 @@ import (
 
 	"github.com/rxd/rxd/internal/codec"
 	"github.com/rxd/rxd/internal/driver/probe"
-	"github.com/rxd/rxd/internal/list"
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/settings/plan"
 	"github.com/rxd/rxd/internal/settings/sdp"
@@ -36,6 +35,9 @@ type choice struct {
 // newChooser finds what is wrong with the options before any capture is read.
 func newChooser(options Options) (*chooser, error) {
 	c := &chooser{settings: options.Stream, port: options.Port, host: options.Host.Unmap().WithZone("")}
+	if err := c.settings.Check(); err != nil { // before the paths are rewritten
+		return nil, SettingsError{err}
+	}
 	c.settings.Outputs = slices.Clone(c.settings.Outputs)
 	c.all = !slices.ContainsFunc(c.settings.Outputs, func(o config.Output) bool { return !isFolder(o.Path) })
 	for i := range c.settings.Outputs {
@@ -85,7 +87,7 @@ func isFolder(path string) bool {
 func (c *chooser) selects() bool { return c.port != 0 || c.host.IsValid() || c.settings.SSRC != nil }
 
 func (c *chooser) selected(streams []*probe.Stream) []*probe.Stream {
-	return list.Where(streams, func(s *probe.Stream) bool {
+	return where(streams, func(s *probe.Stream) bool {
 		return (c.port == 0 || s.To.Port() == c.port) && (!c.host.IsValid() || s.To.Addr() == c.host) &&
 			(c.settings.SSRC == nil || s.SSRC == *c.settings.SSRC)
 	})
@@ -125,7 +127,7 @@ func (c *chooser) choose(found finding) (choice, error) {
 
 // meant narrows the streams down to those that may be meant when there is no SDP.
 func (c *chooser) meant(streams []*probe.Stream) []*probe.Stream {
-	streams = list.Where(prefer(streams, isMedia), c.ofWantedKind)
+	streams = where(prefer(streams, isMedia), c.ofWantedKind)
 	if c.settings.Codec != "" {
 		streams = prefer(streams, func(s *probe.Stream) bool { return s.Format.Name == "" || isCodec(c.settings.Codec, s) })
 	}
@@ -195,10 +197,15 @@ func destinations(streams []*probe.Stream) map[netip.AddrPort]bool {
 	return distinct
 }
 
-// prefer is like [list.Where], but keeps all rather than none.
+// prefer is like where, but keeps all rather than none.
 func prefer(streams []*probe.Stream, keep func(*probe.Stream) bool) []*probe.Stream {
-	if kept := list.Where(streams, keep); len(kept) > 0 {
+	if kept := where(streams, keep); len(kept) > 0 {
 		return kept
 	}
 	return streams
+}
+
+// where returns a new slice of the items to keep.
+func where[T any](items []T, keep func(T) bool) []T {
+	return slices.DeleteFunc(slices.Clone(items), func(item T) bool { return !keep(item) })
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/rxd/rxd/internal/codec"
 	"github.com/rxd/rxd/internal/driver/probe"
-	"github.com/rxd/rxd/internal/list"
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/settings/sdp"
 	"github.com/rxd/rxd/internal/settings/textfile"
@@ -85,7 +84,7 @@ func (c *chooser) locate(streams []*probe.Stream) ([]fit, error) {
 				continue
 			}
 			media := &c.session.Media[number]
-			fitting := list.Where(streams, func(s *probe.Stream) bool {
+			fitting := where(streams, func(s *probe.Stream) bool {
 				return c.rank(media, s) == level && !taken(fits, s.To, typeIn(media, s)) && (level == sameAddress || goesWith(s, anchor))
 			})
 			switch count := len(destinations(fitting)); {

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/rxd/rxd/internal/driver/probe"
-	"github.com/rxd/rxd/internal/list"
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/settings/plan"
 	"github.com/rxd/rxd/internal/settings/sdp"
@@ -56,7 +55,7 @@ func planSession(settings config.Stream, streams []*probe.Stream) (*plan.Stream,
 	if err != nil {
 		return nil, err
 	}
-	planned.Skipped = list.Where(planned.Skipped, func(s plan.Skipped) bool { return session.Media[s.Number].Err == nil })
+	planned.Skipped = where(planned.Skipped, func(s plan.Skipped) bool { return session.Media[s.Number].Err == nil })
 	return planned, nil
 }
 
@@ -88,6 +87,6 @@ func addressed(media sdp.Media, stream *probe.Stream) sdp.Media {
 	media.Senders, media.Blocked = nil, nil
 	used := typeIn(&media, stream)
 	isUsed := func(f sdp.Format) bool { return f.Type == used }
-	media.Formats = append(list.Where(media.Formats, isUsed), slices.DeleteFunc(slices.Clone(media.Formats), isUsed)...)
+	media.Formats = append(where(media.Formats, isUsed), slices.DeleteFunc(slices.Clone(media.Formats), isUsed)...)
 	return media
 }

@@ -10,6 +10,16 @@ import (
 type Report struct {
 	Tracks  []Track  `json:"tracks"`
 	Streams []Stream `json:"streams"`
+	// Reloads is nil unless there is a config to reload.
+	Reloads *Reloads `json:"reloads,omitempty"`
+}
+
+// Reloads tells what became of the requests to read the config again.
+type Reloads struct {
+	Accepted int64 `json:"accepted"`
+	Refused  int64 `json:"refused"`
+	// Error says why the last was refused, if it was.
+	Error string `json:"error,omitempty"`
 }
 
 // Stream is the state of one input and of its outputs.
@@ -125,7 +135,7 @@ func (r *Report) Add(other Report) {
 
 // WriteJSON writes the report. Its lists are never null.
 func (r Report) WriteJSON(w io.Writer) error {
-	whole := Report{Tracks: []Track{}, Streams: []Stream{}}
+	whole := Report{Tracks: []Track{}, Streams: []Stream{}, Reloads: r.Reloads}
 	whole.Add(r)
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", "  ")

@@ -49,6 +49,7 @@ type collector struct {
 	threads      family[stats.Thread]
 	outputs      family[stats.Output]
 	states       family[bool]
+	reloads      family[stats.Reloads]
 }
 
 var outputStates = []string{"waiting", "writing", "stalled", "failed", "closed"}
@@ -62,6 +63,9 @@ func newCollector(snapshot func() stats.Report) *collector {
 		func(t *stats.Track) float64 { return *t.LastPacketAgeMS / 1000 })
 	c.states.labels = []string{"stream", "output", "path", "state"}
 	c.states.gauge("output_state", "1 for the state that the output is in.", func(in *bool) float64 { return bit(*in) })
+	c.reloads.counter("reloads_accepted", "Reloads that took effect.", func(r *stats.Reloads) int64 { return r.Accepted })
+	c.reloads.counter("reloads_refused", "Reloads that left the old config running.", func(r *stats.Reloads) int64 { return r.Refused })
+	c.reloads.gauge("last_reload_successful", "0 from a refused reload until one is accepted.", func(r *stats.Reloads) float64 { return bit(r.Error == "") })
 	return c
 }
 
@@ -125,6 +129,9 @@ func (*collector) Describe(chan<- *prometheus.Desc) {}
 
 func (c *collector) Collect(out chan<- prometheus.Metric) {
 	report := c.snapshot()
+	if report.Reloads != nil {
+		c.reloads.collect(out, report.Reloads)
+	}
 	for _, track := range report.Tracks {
 		number := strconv.Itoa(track.Track)
 		c.tracks.collect(out, &track, track.Stream, number)

@@ -98,6 +98,7 @@ func (o *Output) check() error {
 	k.require("path", o.Path != "" || len(o.Exec) > 0, "the output has no destination: give it a path, or a command with exec")
 	k.require("exec", o.Path == "" || len(o.Exec) == 0, "an output has a path or a command, not both: make it two outputs")
 	k.check("path", printable(strings.ToValidUTF8(o.Path, ""))) // a file name need not be UTF-8
+	k.check("path", refuseURL(o.Path, o.Origin.InFile()))
 	if number, err := strconv.Atoi(o.Track); o.Track != "" && (err != nil || number < 0) {
 		kinds := []string{"video", "audio"}
 		k.require("track", slices.Contains(kinds, strings.ToLower(o.Track)),

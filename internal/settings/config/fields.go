@@ -116,6 +116,9 @@ func (d *decoder) path(text string) (string, error) {
 
 // pattern is like path, but keeps braces in the folder from being placeholders.
 func (d *decoder) pattern(text string) (string, error) {
+	if err := refuseURL(text, true); err != nil {
+		return "", err
+	}
 	folder, rest, err := d.splitPath(text)
 	return LiteralPath(folder) + rest, err
 }

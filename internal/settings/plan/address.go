@@ -1,21 +1,11 @@
 package plan
 
 import (
-	"cmp"
-	"context"
-	"fmt"
 	"math"
 	"net"
 	"net/netip"
 	"slices"
-	"time"
-
-	"github.com/rxd/rxd/internal/list"
-	"github.com/rxd/rxd/internal/settings/config"
-	"github.com/rxd/rxd/internal/settings/textfile"
 )
-
-const lookupTimeout = 5 * time.Second
 
 // joinBundles gives the sections of a BUNDLE group the address of its first.
 func (p *planner) joinBundles(all []*candidate) {
@@ -36,8 +26,8 @@ func (p *planner) lacksPort(c *candidate) bool {
 // requirePort refuses an SDP that has no port at all. Among sections that have
 // one, port 0 marks a declined stream (RFC 3264 §6), which is only skipped.
 func (p *planner) requirePort(all []*candidate) error {
-	sound := list.Where(all, func(c *candidate) bool { return c.media.Err == nil })
-	if len(sound) > 0 && len(list.Where(sound, p.lacksPort)) == len(sound) {
+	sound := where(all, func(c *candidate) bool { return c.media.Err == nil })
+	if len(sound) > 0 && len(where(sound, p.lacksPort)) == len(sound) {
 		return citeSDP(p.settings.Origin, p.portError(sound[0]))
 	}
 	return nil
@@ -76,10 +66,7 @@ func (p *planner) assignAddresses(all, taken []*candidate) error {
 // overrideAddresses lays the sections out on even ports from listen's on. They
 // count from the first that is taken, so that listen's own port is in use.
 func (p *planner) overrideAddresses(all, taken []*candidate) error {
-	listen, err := resolve(p.settings.Listen)
-	if err != nil {
-		return p.errorf("listen", "%w", err)
-	}
+	listen := p.resolve("listen", p.settings.Listen)
 	var distinct []*candidate
 	for _, c := range all[taken[0].Number:] {
 		slot := slices.IndexFunc(distinct, c.sharesTransport)
@@ -114,7 +101,7 @@ func (c *candidate) sharesTransport(other *candidate) bool {
 func (p *planner) filterSources(c *candidate) {
 	addr := c.Addr.Addr()
 	applicable := func(sources []netip.Addr) []netip.Addr {
-		return list.Where(sources, func(source netip.Addr) bool { return addr.IsMulticast() && source.Is4() == addr.Is4() })
+		return where(sources, func(source netip.Addr) bool { return addr.IsMulticast() && source.Is4() == addr.Is4() })
 	}
 	c.Senders, c.Blocked = applicable(c.media.Senders), applicable(c.media.Blocked)
 	if len(c.Senders)+len(c.Blocked) == 0 && len(c.media.Senders)+len(c.media.Blocked) > 0 {
@@ -135,28 +122,6 @@ func (p *planner) checkSharedPorts(taken []*candidate) error {
 		}
 	}
 	return nil
-}
-
-// resolve reads HOST:PORT. Of a name's addresses it takes the lowest, so IPv4
-// comes first and a reload does not see a change in their order.
-func resolve(address string) (netip.AddrPort, error) {
-	host, port, err := config.SplitAddress(address)
-	if err != nil {
-		return netip.AddrPort{}, err
-	}
-	if addr, err := netip.ParseAddr(cmp.Or(host, "::")); err == nil {
-		return netip.AddrPortFrom(addr.Unmap(), port), nil
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), lookupTimeout)
-	defer cancel()
-	addrs, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
-	if err != nil {
-		return netip.AddrPort{}, fmt.Errorf("cannot find the host %s (%w): correct it, or use a numeric address", textfile.Quote(host), err)
-	}
-	for i, addr := range addrs {
-		addrs[i] = addr.Unmap()
-	}
-	return netip.AddrPortFrom(slices.MinFunc(addrs, netip.Addr.Compare), port), nil
 }
 
 // isLocal reports whether a socket can be bound to a unicast address.

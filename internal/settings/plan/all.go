@@ -6,16 +6,17 @@ import (
 )
 
 // All plans every stream of a config for receiving, and checks that they can
-// run together.
+// run together. A host that is not found is no error: see [Stream.Unresolved].
 func All(c *config.Config) ([]*Stream, error) {
 	if err := c.Check(); err != nil {
 		return nil, err
 	}
 	var streams []*Stream
 	names := map[string]config.Origin{}
-	claimed := newClaims()
+	claimed, hosts := newClaims(), resolver{}
+	hosts.prefetch(c.Streams)
 	for _, stream := range c.Streams {
-		p, err := load(stream, Receive)
+		p, err := load(stream, Receive, hosts)
 		if err != nil {
 			return nil, err
 		}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/settings/textfile"
-	"github.com/rxd/rxd/internal/stdio"
+	"github.com/rxd/rxd/sink"
 )
 
 // claims holds the UDP ports and the paths that streams have taken.
@@ -60,7 +60,7 @@ func (c claims) add(p *planner) error {
 }
 
 func (c claims) addPorts(p *planner, track *Track) error {
-	if p.mode != Receive {
+	if p.mode != Receive || !track.Addr.IsValid() { // its host may be unresolved
 		return nil
 	}
 	if err := c.addPort(track.Addr.Port(), portClaim{p, track, "RTP"}); err != nil {
@@ -139,7 +139,7 @@ func (c claims) addPath(path string, claim pathClaim) error {
 // destination returns a text that is equal for outputs that write the same files.
 func (s *Stream) destination(output int) string {
 	o := &s.Outputs[output]
-	if stdio.IsStdout(o.Path) {
+	if (sink.Config{Path: o.Path}).IsStdout() {
 		return stdout
 	}
 	sinkConfig := s.Sink(output)

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/rxd/rxd/internal/codec"
-	"github.com/rxd/rxd/internal/list"
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/settings/sdp"
 	"github.com/rxd/rxd/reassembly"
@@ -40,16 +39,16 @@ func (p *planner) correct(all []*candidate) error {
 	if err != nil {
 		return err
 	}
-	meant := list.Where(all, func(c *candidate) bool {
+	meant := where(all, func(c *candidate) bool {
 		return c.media.Err == nil && slices.ContainsFunc(c.media.Formats, sdp.Format.Primary)
 	})
 	for _, clue := range p.clues(named) {
-		if fitting := list.Where(meant, clue); len(fitting) > 0 {
+		if fitting := where(meant, clue); len(fitting) > 0 {
 			meant = fitting
 		}
 	}
 	// Naming a codec that several sections already have changes none of them.
-	confirms := p.settings.FMTP == "" && p.settings.ClockRate == 0 && len(list.Where(meant, offers(named))) > 0
+	confirms := p.settings.FMTP == "" && p.settings.ClockRate == 0 && len(where(meant, offers(named))) > 0
 	if len(meant) > 1 && !confirms {
 		return p.errorf(key, "it could mean %s of the SDP: choose one with %s, or edit the SDP", numbers(meant), p.name("track"))
 	}
@@ -118,7 +117,7 @@ func (p *planner) correctSection(media *sdp.Media, named codec.Format) {
 	if !slices.ContainsFunc(media.Formats, isNamed) {
 		rename(media.Formats, named)
 	}
-	chosen := list.Where(media.Formats, isNamed)
+	chosen := where(media.Formats, isNamed)
 	for i := range chosen {
 		format := &chosen[i]
 		format.FMTP += ";" + fmtpParameters(p.settings.FMTP) // the later of two values wins
@@ -138,4 +137,9 @@ func rename(formats []sdp.Format, named codec.Format) {
 	format := &formats[i]
 	format.Name, format.Err = named.Name, nil
 	format.ClockRate = cmp.Or(named.ClockRate, format.ClockRate)
+}
+
+// where returns a new slice of the items to keep.
+func where[T any](items []T, keep func(T) bool) []T {
+	return slices.DeleteFunc(slices.Clone(items), func(item T) bool { return !keep(item) })
 }

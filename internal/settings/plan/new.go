@@ -27,18 +27,20 @@ const (
 
 // New plans a stream, loading its SDP if it names one.
 func New(stream config.Stream, mode Mode) (*Stream, error) {
-	p, err := load(stream, mode)
-	if err != nil {
-		return nil, err
-	}
-	return p.plan, nil
+	return resolved(load(stream, mode, resolver{}))
 }
 
 // FromSession plans a stream from an SDP that is not in a file of its own.
 func FromSession(stream config.Stream, session *sdp.Session, mode Mode) (*Stream, error) {
-	p, err := build(stream, session, mode)
-	if err != nil {
+	return resolved(build(stream, session, mode, resolver{}))
+}
+
+func resolved(p *planner, err error) (*Stream, error) {
+	switch {
+	case err != nil:
 		return nil, err
+	case p.plan.Unresolved != nil:
+		return nil, p.plan.Unresolved.Err
 	}
 	return p.plan, nil
 }
@@ -49,6 +51,7 @@ type planner struct {
 	mode     Mode
 	session  *sdp.Session // nil if there is no SDP
 	keyFile  *keyFile
+	resolver resolver
 
 	plan          *Stream
 	outputOrigins []config.Origin // of plan.Outputs
@@ -62,15 +65,15 @@ type candidate struct {
 	warnings []string // given only if an output takes it
 }
 
-func load(stream config.Stream, mode Mode) (*planner, error) {
+func load(stream config.Stream, mode Mode, hosts resolver) (*planner, error) {
 	if stream.SDP == "" {
-		return build(stream, nil, mode)
+		return build(stream, nil, mode, hosts)
 	}
 	session, err := sdp.Load(stream.SDP)
 	if err != nil {
 		return nil, citeSDP(stream.Origin, err)
 	}
-	return build(stream, session, mode)
+	return build(stream, session, mode, hosts)
 }
 
 // citeSDP adds to a fault of an SDP the line of the config that names it.
@@ -81,11 +84,11 @@ func citeSDP(origin config.Origin, err error) error {
 	return err
 }
 
-func build(stream config.Stream, session *sdp.Session, mode Mode) (*planner, error) {
+func build(stream config.Stream, session *sdp.Session, mode Mode, hosts resolver) (*planner, error) {
 	if err := stream.Check(); err != nil {
 		return nil, err
 	}
-	p := &planner{settings: stream, mode: mode, session: session}
+	p := &planner{settings: stream, mode: mode, session: session, resolver: hosts}
 	p.copySettings()
 	if path := stream.SRTP.KeyFile; path != "" {
 		var err error
@@ -141,7 +144,7 @@ func (p *planner) copySettings() {
 
 // defaultName is the SDP's file name, or else tells the port.
 func defaultName(s *config.Stream) string {
-	if s.SDP != "" {
+	if s.SDP != "" && s.SDP != sdp.Stdin {
 		file := filepath.Base(s.SDP)
 		return textfile.Printable(cmp.Or(strings.TrimSuffix(file, filepath.Ext(file)), file))
 	}

@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/rxd/rxd/internal/list"
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/settings/textfile"
 	"github.com/rxd/rxd/reassembly"
@@ -53,6 +53,10 @@ func (t *Track) describe(output sink.Config) sink.Track {
 	return best
 }
 
+// strftimeCode matches what ffmpeg and others fill in: a part of the time, or a
+// counter such as %03d. It passes over URL escapes such as %2F and %F0.
+var strftimeCode = regexp.MustCompile(`%(0\d+d|[YymdHMSTjs]|F\b)`)
+
 // An assignment is an output and its tracks, before these have their indexes.
 type assignment struct {
 	output config.Output
@@ -68,6 +72,9 @@ func (p *planner) assignOutputs(all []*candidate) ([]*candidate, error) {
 		if err != nil {
 			return nil, err
 		}
+		if code := strftimeCode.FindString(output.Path); code != "" {
+			p.warn(output.Origin.Errorf("path", "%s is written as it stands, since rxd has no strftime codes: use {time} for the time, or {n} for a number", code))
+		}
 		for _, tracks := range groups {
 			assignments = append(assignments, assignment{output, tracks})
 		}
@@ -77,7 +84,7 @@ func (p *planner) assignOutputs(all []*candidate) ([]*candidate, error) {
 			len(assignments), config.MaxOutputs)
 	}
 
-	taken := list.Where(all, func(c *candidate) bool {
+	taken := where(all, func(c *candidate) bool {
 		return c.err == nil && (len(assignments) == 0 ||
 			slices.ContainsFunc(assignments, func(a assignment) bool { return slices.Contains(a.tracks, c) }))
 	})
@@ -153,11 +160,11 @@ func severalTracksError(o *config.Output, format string, tracks []*candidate) er
 
 // selectTracks returns the usable candidates that an output asks for.
 func selectTracks(o *config.Output, all []*candidate) ([]*candidate, error) {
-	asked := list.Where(all, func(c *candidate) bool { return o.Track == "" || selects(o.Track, c.Number, c.kind()) })
+	asked := where(all, func(c *candidate) bool { return o.Track == "" || selects(o.Track, c.Number, c.kind()) })
 	if len(asked) == 0 {
 		return nil, o.Origin.Errorf("track", "there is no track %s: the stream has %s", textfile.Quote(o.Track), numbers(all))
 	}
-	usable := list.Where(asked, func(c *candidate) bool { return c.err == nil })
+	usable := where(asked, func(c *candidate) bool { return c.err == nil })
 	if len(usable) == 0 {
 		return nil, o.Origin.Errorf("track", "track %d cannot be used: %w", asked[0].Number, asked[0].err)
 	}

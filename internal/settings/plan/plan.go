@@ -21,6 +21,8 @@ type Stream struct {
 	Outputs  []Output
 	Skipped  []Skipped
 	Warnings []string
+	// Unresolved is set only by [All]. Such a stream cannot run as it is.
+	Unresolved *Unresolved
 
 	Interface string
 	AllowFrom []netip.Prefix

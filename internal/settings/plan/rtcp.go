@@ -13,16 +13,13 @@ func (p *planner) assignRTCP(taken []*candidate) error {
 	settings := &p.settings.RTCP
 	var to netip.AddrPort
 	if settings.To != "" && !settings.Disabled && p.mode == Receive {
-		var err error
-		if to, err = resolve(settings.To); err != nil {
-			return p.errorf("rtcp.to", "%w", err)
-		}
+		to = p.resolve("rtcp.to", settings.To)
 	}
 	if settings.Disabled && (settings.To != "" || slices.ContainsFunc([]*bool{settings.NACK, settings.PLI, settings.FIR, settings.XR}, isOn)) {
 		p.warnf("rtcp.enabled", "RTCP is off, so no report or request is sent, whatever else is set")
 	}
 	for i, c := range taken {
-		if addr := c.Addr.Addr(); to.IsValid() && addr != netip.IPv6Unspecified() && addr.Is4() != to.Addr().Is4() {
+		if addr := c.Addr.Addr(); to.IsValid() && addr.IsValid() && addr != netip.IPv6Unspecified() && addr.Is4() != to.Addr().Is4() {
 			return p.errorf("rtcp.to", "%s cannot be reached from %s: use IPv4 for both, or IPv6 for both", to, c.Addr)
 		}
 		c.RTCP = c.feedback(settings)

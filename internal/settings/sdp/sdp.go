@@ -116,12 +116,3 @@ func (f Format) Retransmission() bool { return f.Name == "rtx" }
 
 // Primary reports whether the format stands for media of its own.
 func (f Format) Primary() bool { return !f.Silent() && !f.Retransmission() }
-
-// Load reads the description in a file.
-func Load(path string) (*Session, error) {
-	data, err := textfile.Read(path, MaxSize)
-	if err != nil {
-		return nil, err
-	}
-	return Parse(path, data)
-}

@@ -100,9 +100,15 @@ function drawFailure(stream) {
     { ".state": "retrying", ".verdict": `The stream cannot start: ${stream.error}` });
 }
 
+function drawRefusal(error) {
+  return fill(cardFor("reload", "config"), "bad",
+    { ".state": "reload refused", ".verdict": `The old config keeps running: ${error}` });
+}
+
 function draw(report) {
   const streams = new Map(report.streams.map((stream) => [stream.name, stream]));
   const shown = [
+    ...(report.reloads?.error ? [drawRefusal(report.reloads.error)] : []),
     ...report.streams.filter((stream) => stream.error).map(drawFailure),
     ...report.tracks.map((track) => drawTrack(track, streams.get(track.stream))),
   ];
