@@ -1,15 +1,19 @@
 package udp
 
 import (
-	"fmt"
-	"net"
 	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
 	"github.com/rxd/rxd/internal/clock"
 )
+
+// maxTick is the longest that datagrams are left in a socket.
+const maxTick = 60 * time.Millisecond
+
+// ticks are what a handler's delay is rounded down to. They are few, and each
+// divides the one before, so that groups share loops and loops share wake-ups.
+var ticks = [...]time.Duration{maxTick, maxTick / 2, maxTick / 4, 0}
 
 // A Handler takes the datagrams of one stream. It is called from one goroutine
 // at a time, must not block, and must not call its own [Group].
@@ -25,100 +29,72 @@ type Handler interface {
 	// that arrived before now has been received, and perhaps a few later ones.
 	// now never goes back.
 	Advance(now time.Time) (next time.Time)
+	// MaxDelay is called after Advance, and returns how long datagrams may wait to
+	// be read in a batch. Timers may then be late by about twice that. With zero,
+	// datagrams are read as they come and timers are on time.
+	MaxDelay() time.Duration
 }
 
 // A Group is the sockets of one stream and their handler.
 type Group struct {
 	loops   *Loops
 	sockets []*Socket
-	every   []int // the index of each socket
-	batched bool
-	// tick is how long datagrams may be left waiting, or zero.
-	tick  time.Duration
-	watch watch
-	alarm *alarm
-	due   time.Time // when the alarm wakes it, or zero; guarded by the alarm
+	watch   watch
 
-	mu      sync.Mutex // held while the handler runs
-	handler Handler    // nil after Remove
-	now     time.Time  // as last given to Advance
-	next    time.Time  // as last given to the alarm
+	mu      sync.Mutex    // held while the handler runs
+	handler Handler       // nil after Remove
+	batched bool          // the handler allows a delay
+	tick    time.Duration // how long datagrams are left waiting, or zero
+	timers  *timerSet     // shared if batched, and otherwise its own
+	now     time.Time     // as last given to Advance
+	next    time.Time     // as last given to the timers
 }
 
-// Loops read the sockets of any number of groups.
-type Loops struct {
-	epoch time.Time // the start of the timers' steps
-	alarm *alarm    // of all batched groups
+// A readySet has a bit for each shard of a socket that has datagrams.
+type readySet uint64
 
-	mu      sync.Mutex
-	groups  map[*Group]struct{} // nil after Close
-	watcher watcher
+// readyUnknown leaves it to the reader to look.
+const readyUnknown = ^readySet(0)
 
-	// spare is the reader for timers, Do and Remove, which run outside the loops.
-	spareMu sync.Mutex
-	spare   *reader
-}
-
-// NewLoops returns loops without groups.
-func NewLoops() *Loops {
-	return &Loops{epoch: time.Now(), alarm: newAlarm(), groups: map[*Group]struct{}{}, spare: newReader()}
-}
-
-// Add starts to read the sockets for h. A batched group is read on a tick where
-// its buffers make that safe. Its timers may be a tick late, and while nothing
-// arrives, a timerStep more. Other groups are read as datagrams come, and their timers
-// are on time.
-func (l *Loops) Add(sockets []*Socket, h Handler, batched bool) (*Group, error) {
-	g := &Group{loops: l, sockets: slices.Clone(sockets), handler: h, batched: batched}
-	for i := range sockets {
-		g.every = append(g.every, i)
-	}
-	if batched {
-		g.tick, g.alarm = safeTick(sockets), l.alarm
-	} else {
-		g.alarm = newAlarm()
-	}
-	if err := l.register(g); err != nil {
-		return nil, err
-	}
-	g.poll(time.Now())
-	return g, nil
-}
-
-func (l *Loops) register(g *Group) error {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.groups == nil {
-		return net.ErrClosed
-	}
-	if err := l.watcher.add(g); err != nil {
-		return fmt.Errorf("cannot watch the sockets: %w", explain(err))
-	}
-	l.groups[g] = struct{}{}
-	return nil
-}
-
-// Close removes the groups that are left and ends the loops.
-func (l *Loops) Close() {
-	l.mu.Lock()
-	groups := l.groups
-	l.groups = nil
-	l.mu.Unlock()
-	for g := range groups {
-		g.Remove()
-	}
-	l.watcher.close()
+// progress is how far a read got.
+type progress struct {
+	// reached is the time before which all datagrams have been delivered.
+	reached time.Time
+	// holding says that later ones were read and kept. No poller reports those.
+	holding bool
 }
 
 // Do receives what has arrived, then runs f while the handler is not running.
 // f holds up the loop, so it must be quick. After Remove, Do only runs f.
 func (g *Group) Do(f func()) {
-	for now := time.Now(); !g.poll(now); {
+	for now := time.Now(); g.pollOutsideLoops().Before(now); {
 		continue // each poll takes a bounded share
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	f()
+}
+
+// Feed runs f, which gives the handler data from elsewhere, and then advances
+// the handler. After Remove it does nothing.
+func (g *Group) Feed(f func()) {
+	g.mu.Lock()
+	if g.handler != nil {
+		f()
+	}
+	g.mu.Unlock()
+	g.pollOutsideLoops()
+}
+
+// NextTick returns when the group is next read, so that a caller of Feed can
+// share that wake-up. It is zero if data should be read as it comes.
+func (g *Group) NextTick() time.Time {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.tick == 0 {
+		return time.Time{}
+	}
+	return nextMultiple(g.loops.epoch, time.Now(), g.tick)
 }
 
 // Remove receives what has arrived; after it the handler is never called. The
@@ -134,33 +110,77 @@ func (g *Group) Remove() {
 	delete(g.loops.groups, g)
 }
 
-// poll gives the group a turn on every socket, from outside the loops.
-func (g *Group) poll(now time.Time) (drained bool) {
+func (g *Group) pollOutsideLoops() (reached time.Time) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.loops.spareMu.Lock()
 	defer g.loops.spareMu.Unlock()
-	return g.turn(g.loops.spare, g.every, now)
+	return g.turnOnAll(g.loops.spare)
 }
 
-// serve gives the group a turn, from a loop.
-func (g *Group) serve(r *reader, ready []int, now time.Time) (drained bool) {
+func (g *Group) poll(r *reader) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return g.turn(r, ready, now)
+	g.turnOnAll(r)
 }
 
-// turn reads the ready sockets and advances the handler. The other sockets were
-// seen empty at now or later. It reports whether it got as far as now.
-func (g *Group) turn(r *reader, ready []int, now time.Time) (drained bool) {
+// turnOnAll is a turn that no round may follow, so a timer delivers what it holds.
+func (g *Group) turnOnAll(r *reader) (reached time.Time) {
+	result := g.turn(r, nil, time.Now())
+	if result.holding {
+		g.schedule(g.now)
+	}
+	return result.reached
+}
+
+// turn reads the sockets and advances the handler. ready has what was seen of
+// each socket at now or later, or is nil if nobody looked.
+func (g *Group) turn(r *reader, ready []readySet, now time.Time) progress {
+	total := progress{reached: now}
 	if g.handler == nil {
-		return true
+		return total
 	}
-	reached := now
-	for _, i := range ready {
-		reached = r.drain(g, i, reached)
+	for i := range g.sockets {
+		shards := readyUnknown
+		if ready != nil {
+			shards = ready[i]
+		}
+		result := r.drain(g, i, shards, total.reached)
+		total = progress{result.reached, total.holding || result.holding}
 	}
-	g.now = clock.Latest(g.now, reached)
-	g.schedule(g.handler.Advance(g.now))
-	return !reached.Before(now)
+	g.now = clock.Latest(g.now, total.reached)
+	next := g.handler.Advance(g.now)
+	g.setDelay(g.handler.MaxDelay())
+	g.schedule(next)
+	return total
+}
+
+// setDelay moves the group to the loop and the timers that suit its handler.
+func (g *Group) setDelay(delay time.Duration) {
+	tick, batched := g.chooseTick(delay), delay >= ticks[len(ticks)-2]
+	if tick == g.tick && batched == g.batched {
+		return
+	}
+	g.schedule(time.Time{})
+	if tick != g.tick && g.loops.watcher.move(g, tick) == nil { // on failure, the next turn tries again
+		g.tick = tick
+	}
+	if batched != g.batched {
+		g.batched, g.timers = batched, g.loops.timers
+		if !batched {
+			g.timers = newTimerSet()
+		}
+	}
+}
+
+func (g *Group) chooseTick(delay time.Duration) (tick time.Duration) {
+	for _, tick = range ticks {
+		if tick <= delay {
+			break
+		}
+	}
+	for _, socket := range g.sockets {
+		tick = min(tick, socket.safeTick())
+	}
+	return tick
 }

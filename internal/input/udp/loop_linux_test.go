@@ -17,7 +17,7 @@ func TestSafeTick(t *testing.T) {
 		4 << 20:      7 * time.Millisecond,
 		WantedBuffer: maxTick,
 	} {
-		if got := safeTick([]*Socket{{buffer: WantedBuffer}, {buffer: buffer}}); got != want {
+		if got := (&Socket{buffer: buffer, endpoint: endpoint{timestamped: true}}).safeTick(); got != want {
 			t.Errorf("%d bytes give a tick of %v, want %v", buffer, got, want)
 		}
 	}
@@ -62,7 +62,7 @@ func TestArrivalIsTheKernelsTime(t *testing.T) {
 	socket, received := openOn(t, loopback4), newRecorder()
 	g := add(t, newLoops(t), received, true, socket)
 	// The kernel starts to stamp datagrams a moment after the first socket asks.
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline); {
+	for deadline := time.Now().Add(testTimeout); time.Now().Before(deadline); {
 		var before, after time.Time
 		g.Do(func() {
 			before = time.Now()
@@ -90,6 +90,29 @@ func TestAgeIgnoresClockSteps(t *testing.T) {
 	if got := age(now+1, now, now); got != 0 {
 		t.Errorf("a stamp from the future has age %v", got)
 	}
+}
+
+func TestGroupFollowsItsHandlersDelay(t *testing.T) {
+	loops := shardingLoops(t, 1000, 1)
+	socket, order := listenSharded(t, loops, "127.0.0.1:0"), new(orderCheck)
+	h := &delayed{receiver: order}
+	g, err := loops.Add([]*Socket{socket}, h)
+	if err != nil {
+		t.Fatal(err)
+	}
+	peer := newRTPSender(t, socket.LocalAddr())
+	const ms = time.Millisecond
+	for _, c := range [][2]time.Duration{{time.Hour, 60 * ms}, {0, 0}, {40 * ms, 30 * ms}, {14 * ms, 0}, {15 * ms, 15 * ms}} {
+		g.Do(func() { h.delay = c[0] })
+		peer.send(100, 1200)
+		order.await(t, peer.sent) // with no help from Do
+		g.Do(func() {
+			if loop := g.watch.member.Load().loop; loop.tick != c[1] {
+				t.Errorf("a delay of %v has a tick of %v, want %v", c[0], loop.tick, c[1])
+			}
+		})
+	}
+	g.Remove()
 }
 
 func TestOnlyLoadAddsLoops(t *testing.T) {
@@ -122,7 +145,7 @@ func TestOnlyLoadAddsLoops(t *testing.T) {
 		sendMany(t, g.sockets[0], 1)
 		sent.Add(1)
 	}
-	for deadline := time.Now().Add(patience); count() == 1 && time.Now().Before(deadline); {
+	for deadline := time.Now().Add(testTimeout); count() == 1 && time.Now().Before(deadline); {
 		time.Sleep(10 * time.Millisecond)
 	}
 	time.Sleep(2 * loadWindow) // a chance to start one too many

@@ -14,8 +14,8 @@ import (
 	"golang.org/x/net/ipv6"
 )
 
-// A member manages a socket's groups, in either family.
-type member interface {
+// A groupJoiner manages a socket's groups, in either family.
+type groupJoiner interface {
 	JoinGroup(via *net.Interface, group net.Addr) error
 	JoinSourceSpecificGroup(via *net.Interface, group, source net.Addr) error
 	ExcludeSourceSpecificGroup(via *net.Interface, group, source net.Addr) error
@@ -35,7 +35,7 @@ func listenMulticast(options Options) (*net.UDPConn, error) {
 	if err != nil {
 		return nil, err
 	}
-	var socket member = ipv6.NewPacketConn(conn)
+	var socket groupJoiner = ipv6.NewPacketConn(conn)
 	if group.Is4() {
 		socket = ipv4.NewPacketConn(conn)
 	}
@@ -46,11 +46,9 @@ func listenMulticast(options Options) (*net.UDPConn, error) {
 	return conn, nil
 }
 
-func join(socket member, via *net.Interface, options Options) error {
+func join(socket groupJoiner, via *net.Interface, options Options) error {
 	if via != nil {
-		if err := socket.SetMulticastInterface(via); err != nil {
-			return fmt.Errorf("interface %s cannot carry the group: choose another (%w)", via.Name, err)
-		}
+		_ = socket.SetMulticastInterface(via) // if refused, reports follow the routing table
 	}
 	group := options.Addr.Addr()
 	blocked := sourcesFor(group, options.Blocked, nil)

@@ -16,11 +16,15 @@ type endpoint struct {
 	raw  syscall.RawConn
 }
 
-func (e *endpoint) adopt(conn *net.UDPConn) (err error) {
-	e.conn = conn
-	e.raw, err = conn.SyscallConn()
+func (s *Socket) adopt(conn *net.UDPConn) (err error) {
+	s.conn = conn
+	s.raw, err = conn.SyscallConn()
 	return err
 }
+
+// BufferSize returns the receive buffer that the system granted, in the same
+// unit as [WantedBuffer].
+func (s *Socket) BufferSize() int { return s.buffer }
 
 // Send sends a datagram. These systems queue it or fail, and do not wait for room.
 func (s *Socket) Send(data []byte, to netip.AddrPort) error {
@@ -47,9 +51,9 @@ func newReader() *reader {
 	return r
 }
 
-// drain hands over what waits in the group's socket i, and returns now. Under a
-// flood it stops after a buffer's worth, which covers all that came before now.
-func (r *reader) drain(g *Group, i int, now time.Time) time.Time {
+// drain hands over what waits in the group's socket i. Under a flood it stops
+// after a buffer's worth, which covers all that came before now.
+func (r *reader) drain(g *Group, i int, _ readySet, now time.Time) progress {
 	const overhead = 16 // the least that any system charges for a datagram, in bytes
 	socket := g.sockets[i]
 	for left := 2 * socket.buffer; left > 0 && socket.raw.Control(r.check) == nil && r.pending; {
@@ -59,11 +63,18 @@ func (r *reader) drain(g *Group, i int, now time.Time) time.Time {
 		}
 		left -= size + overhead
 	}
-	return now
+	return progress{reached: now}
 }
 
 // safeTick is zero: without the kernel's arrival times, a tick would pass for jitter.
-func safeTick([]*Socket) time.Duration { return 0 }
+func (*Socket) safeTick() time.Duration { return 0 }
+
+// A shardPool is empty: these systems grant large buffers to any user.
+type shardPool struct{}
+
+func (*shardPool) shard(*Socket, Options) {}
+
+func (*shardPool) resize(_, _ int, _ []*Group) {}
 
 // A watcher gives each socket a goroutine.
 type watcher struct{}
@@ -86,12 +97,15 @@ func (*watcher) add(g *Group) error {
 			// place where a timer or Do cannot get at it.
 			r, ready := newReader(), readable
 			for socket.raw.Read(ready) == nil {
-				g.serve(r, g.every, time.Now())
+				g.poll(r)
 			}
 		})
 	}
 	return nil
 }
+
+// move has nothing to do, as every tick is zero.
+func (*watcher) move(*Group, time.Duration) error { return nil }
 
 func (*watcher) remove(g *Group) {
 	g.watch.stop.Do(func() {

@@ -15,8 +15,9 @@ import (
 )
 
 const (
-	// batchSize is how many datagrams one system call reads.
-	batchSize = 32
+	// batchSize is how many datagrams one system call reads. It is above a
+	// stripe at the usual limit on buffers, so one call shows that no more follows.
+	batchSize = 36
 	// batchesPerTurn is a socket's share before the others get theirs.
 	batchesPerTurn = 8
 	// slotSize is not a power of two, so that the starts of the slots do not
@@ -30,34 +31,41 @@ type message struct {
 	size   uint32
 }
 
-// An envelope is what a message points to, apart from the data.
-type envelope struct {
-	vector  unix.Iovec
-	from    unix.RawSockaddrInet6 // or the shorter RawSockaddrInet4
-	control struct {
-		header unix.Cmsghdr
-		stamp  unix.Timespec
-	}
+// metadata is what a message points to, apart from the data.
+type metadata struct {
+	vector unix.Iovec
+	from   unix.RawSockaddrInet6 // or the shorter RawSockaddrInet4
+	// control has room for a timestamp and a local address, and is aligned for them.
+	control [9]uint64
 }
 
 // A reader holds one batch. Every slot takes a datagram of any size, but only
 // the pages that datagrams have reached are resident.
 type reader struct {
-	messages  [batchSize]message
-	envelopes [batchSize]envelope
-	slots     []byte
+	messages [batchSize]message
+	metadata [batchSize]metadata
+	slots    []byte
+	merger   merger
+}
+
+// A packet is what is known of a datagram, apart from its data.
+type packet struct {
+	from netip.AddrPort
+	at   time.Time
+	// stamp is the kernel's receive time in Unix nanoseconds, or 0.
+	stamp int64
 }
 
 func newReader() *reader {
 	r := &reader{slots: make([]byte, batchSize*slotSize)}
 	for i := range r.messages {
-		envelope, header := &r.envelopes[i], &r.messages[i].header
-		envelope.vector.Base = &r.slots[i*slotSize]
-		envelope.vector.SetLen(maxDatagram)
-		header.Iov = &envelope.vector
+		metadata, header := &r.metadata[i], &r.messages[i].header
+		metadata.vector.Base = &r.slots[i*slotSize]
+		metadata.vector.SetLen(maxDatagram)
+		header.Iov = &metadata.vector
 		header.SetIovlen(1)
-		header.Name = (*byte)(unsafe.Pointer(&envelope.from))
-		header.Control = (*byte)(unsafe.Pointer(&envelope.control))
+		header.Name = (*byte)(unsafe.Pointer(&metadata.from))
+		header.Control = (*byte)(unsafe.Pointer(&metadata.control))
 		r.reset(i)
 	}
 	return r
@@ -67,58 +75,78 @@ func newReader() *reader {
 func (r *reader) reset(i int) {
 	header := &r.messages[i].header
 	header.Namelen = unix.SizeofSockaddrInet6
-	header.SetControllen(int(unsafe.Sizeof(r.envelopes[i].control)))
+	header.SetControllen(int(unsafe.Sizeof(r.metadata[i].control)))
 }
 
-// drain hands over one turn's worth from the group's socket i. It returns the
-// time up to which the socket has been read, at most now.
-func (r *reader) drain(g *Group, i int, now time.Time) time.Time {
+// drain hands over one turn's worth from the group's socket i, and gets at most
+// as far as now.
+func (r *reader) drain(g *Group, i int, ready readySet, now time.Time) progress {
 	socket := g.sockets[i]
 	arrivals := &socket.clock
 	arrivals.last = clock.Latest(arrivals.last, g.now)
-	for range batchesPerTurn {
-		count := r.read(socket.fd)
-		if count > 0 {
-			r.deliver(count, g.handler, i, arrivals)
+	if len(socket.shards) > 1 || len(socket.held.packets) > 0 {
+		return r.drainShards(g, i, ready, now)
+	}
+	for batch := 0; ready != 0; batch++ {
+		if batch == batchesPerTurn {
+			return progress{reached: clock.Earliest(arrivals.last, now)}
 		}
+		count := r.read(socket, socket.shards[0].fd, func(p packet, data []byte) {
+			arrivals.last = clock.Latest(arrivals.last, p.at)
+			g.handler.Receive(i, p.from, data, arrivals.last)
+		})
 		if count < batchSize {
-			arrivals.emptied = now
-			return now
+			break
 		}
 	}
-	if arrivals.last.Before(now) {
-		return arrivals.last
-	}
-	return now
+	arrivals.emptied = now
+	return progress{reached: now}
 }
 
-// read fills the batch and returns its size. The call cannot block, so it is
-// made without telling the scheduler, which would wake its monitor thread.
-func (r *reader) read(fd int) int {
+// read takes a batch from one of the socket's shards, and returns its size. The
+// call cannot block, so it is made without telling the scheduler, which would
+// wake its monitor thread.
+func (r *reader) read(socket *Socket, fd int, take func(p packet, data []byte)) int {
 	count, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(fd),
 		uintptr(unsafe.Pointer(&r.messages)), batchSize, unix.MSG_DONTWAIT, 0, 0)
 	if errno != 0 {
 		return 0 // the socket is empty: unconnected, it has no other error to report
 	}
-	return int(count)
-}
-
-func (r *reader) deliver(count int, handler Handler, socket int, arrivals *arrivalClock) {
 	now := time.Now()
-	actual, unstepped := arrivals.wall(now)
-	for i := range count {
-		message, envelope := &r.messages[i], &r.envelopes[i]
-		waited := time.Duration(0)
-		if message.header.Controllen > 0 {
-			waited = age(envelope.control.stamp.Nano(), actual, unstepped)
+	actual, unstepped := socket.clock.wall(now)
+	for i := range int(count) {
+		message, metadata := &r.messages[i], &r.metadata[i]
+		stamp, local := metadata.parseControl(int(message.header.Controllen))
+		p := packet{from: sender(&metadata.from), at: now, stamp: stamp}
+		if stamp != 0 {
+			p.at = now.Add(-age(stamp, actual, unstepped))
 		}
-		arrivals.last = clock.Latest(arrivals.last, now.Add(-waited))
+		socket.noteRoute(route{p.from, local})
 		if message.header.Flags&unix.MSG_TRUNC == 0 { // only an IPv6 jumbogram is larger than a slot
-			data := r.slots[i*slotSize:][:message.size:message.size]
-			handler.Receive(socket, sender(&envelope.from), data, arrivals.last)
+			take(p, r.slots[i*slotSize:][:message.size:message.size])
 		}
 		r.reset(i)
 	}
+	return int(count)
+}
+
+// parseControl returns a datagram's receive time and local address, if it came
+// with them. [unix.ParseSocketControlMessage] would allocate.
+func (m *metadata) parseControl(size int) (stamp int64, local netip.Addr) {
+	for offset := 0; offset+unix.SizeofCmsghdr < size; {
+		header := (*unix.Cmsghdr)(unsafe.Add(unsafe.Pointer(&m.control), offset))
+		body := unsafe.Add(unsafe.Pointer(header), unix.SizeofCmsghdr)
+		switch {
+		case header.Level == unix.SOL_SOCKET && header.Type == unix.SCM_TIMESTAMPNS:
+			stamp = (*unix.Timespec)(body).Nano()
+		case header.Level == unix.IPPROTO_IP && header.Type == unix.IP_PKTINFO:
+			local = netip.AddrFrom4((*unix.Inet4Pktinfo)(body).Spec_dst)
+		case header.Level == unix.IPPROTO_IPV6 && header.Type == unix.IPV6_PKTINFO:
+			local = netip.AddrFrom16((*unix.Inet6Pktinfo)(body).Addr).Unmap()
+		}
+		offset += unix.CmsgSpace(int(header.Len) - unix.SizeofCmsghdr)
+	}
+	return stamp, local
 }
 
 func sender(name *unix.RawSockaddrInet6) netip.AddrPort {

@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// shareGroup lets other sockets bind to the same group and port.
-func shareGroup(fd, _ int, _ *net.Interface) error {
-	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEPORT, 1)
+// shareGroup lets other sockets bind to the same group and port, if the system allows.
+func shareGroup(fd, _ int, _ *net.Interface) {
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEPORT, 1)
 }

@@ -2,35 +2,42 @@ package udp
 
 import (
 	"net"
-	"os"
 
 	"golang.org/x/sys/unix"
 )
 
+// setOption turns on, or sets, an option that reception can do without. Old
+// kernels and sandboxes refuse some. Tests replace it to do the same.
+var setOption = unix.SetsockoptInt
+
 // growBuffer asks for a receive buffer and returns the size granted.
-func growBuffer(conn *net.UDPConn, wanted int) (granted int, err error) {
-	err = control(conn, func(fd uintptr) error {
-		// With CAP_NET_ADMIN the first form passes net.core.rmem_max; the second is cut to it.
-		if unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, wanted) != nil {
-			if err := unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF, wanted); err != nil {
-				return err
-			}
-		}
-		granted, err = unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF)
-		return err
+func growBuffer(conn *net.UDPConn, wanted int) (granted int) {
+	_ = control(conn, func(fd uintptr) error { // it fails only if conn is closed
+		granted = setBuffer(int(fd), wanted)
+		return nil
 	})
-	// Linux doubles the size, to allow for its bookkeeping.
-	return granted / 2, os.NewSyscallError("setsockopt", err)
+	return granted
+}
+
+func setBuffer(fd, wanted int) (granted int) {
+	// With CAP_NET_ADMIN the first form passes net.core.rmem_max; the second is cut to it.
+	if setOption(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, wanted) != nil {
+		_ = setOption(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, wanted) // the result is read back
+	}
+	size, err := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF)
+	if err != nil || size < 2 {
+		return minBuffer
+	}
+	return size / 2 // Linux doubles the size, to allow for its bookkeeping
 }
 
 // shareGroup lets other sockets bind to the same group and port, and keeps
-// what they join on other interfaces away from this one.
-func shareGroup(fd, family int, via *net.Interface) error {
-	// Both options are refinements, which old kernels and sandboxes refuse.
+// what they join on other interfaces away from this one, if the kernel allows.
+func shareGroup(fd, family int, via *net.Interface) {
 	if family == unix.AF_INET {
-		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0)
+		_ = setOption(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0)
 	} else if via != nil {
 		_ = unix.BindToDevice(fd, via.Name) // IPv6 delivery ignores the interface of a join
 	}
-	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1)
+	_ = setOption(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1)
 }

@@ -31,9 +31,7 @@ func bindGroup(group netip.AddrPort, via *net.Interface) (*net.UDPConn, error) {
 	}
 	file := os.NewFile(uintptr(fd), group.String())
 	defer file.Close()
-	if err := shareGroup(fd, family, via); err != nil {
-		return nil, os.NewSyscallError("setsockopt", err)
-	}
+	shareGroup(fd, family, via)
 	if err := unix.Bind(fd, sockaddr(group, via)); err != nil {
 		return nil, os.NewSyscallError("bind", err)
 	}

@@ -1,8 +1,15 @@
 // Package udp receives datagrams for many streams at little cost.
 //
-// [Listen] opens a socket, and [Loops.Add] hands the sockets of one stream to
-// its [Handler]. On Linux a few loops each read many sockets in batches. Other
-// systems, and Linux under the build tag "portable", use a goroutine a socket.
+// [Loops.Listen] opens a socket, and [Loops.Add] hands the sockets of one stream
+// to its [Handler].
+//
+// Wake-ups cost more than anything else, so on Linux a few loops each read many
+// sockets on a tick. Where the kernel grants too small a buffer for that, a port
+// is sharded: several kernel sockets share it (shards_linux.go), a BPF program
+// spreads the packets over them (steering_linux.go), and the reader puts them
+// back in order of arrival (merge_linux.go).
+//
+// Other systems, and Linux under the build tag "portable", use a goroutine a socket.
 package udp
 
 import (
@@ -40,17 +47,20 @@ type Options struct {
 	// Senders, if any, are a group's only sources, and Blocked ones are left out.
 	// Neither applies to a unicast Addr.
 	Senders, Blocked []netip.Addr
+	// RTCP says that no media comes to the port, so any buffer is large enough.
+	RTCP bool
 }
 
 // A Socket is a bound UDP socket. Its methods are safe for concurrent use.
 type Socket struct {
 	endpoint
 	local  netip.AddrPort
-	buffer int
+	buffer int // of each kernel socket, in bytes
+	rtcp   bool
 }
 
-// Listen opens a socket. Several may share a multicast group and port, but not
-// a unicast port.
+// Listen opens one kernel socket. Several may share a multicast group and port,
+// but not a unicast port. To receive media, use [Loops.Listen].
 func Listen(options Options) (*Socket, error) {
 	options.Addr = unmap(options.Addr)
 	socket, err := listen(options)
@@ -69,11 +79,10 @@ func listen(options Options) (*Socket, error) {
 	if err != nil {
 		return nil, err
 	}
-	socket := &Socket{local: unmap(conn.LocalAddr().(*net.UDPAddr).AddrPort())}
-	if socket.buffer, err = growBuffer(conn, wanted); err == nil {
-		err = socket.adopt(conn)
+	socket := &Socket{
+		local: unmap(conn.LocalAddr().(*net.UDPAddr).AddrPort()), buffer: growBuffer(conn, wanted), rtcp: options.RTCP,
 	}
-	if err != nil {
+	if err := socket.adopt(conn); err != nil {
 		conn.Close()
 		return nil, err
 	}
@@ -95,10 +104,6 @@ func bind(options Options) (*net.UDPConn, error) {
 
 // LocalAddr returns the address that the socket is bound to.
 func (s *Socket) LocalAddr() netip.AddrPort { return s.local }
-
-// BufferSize returns the receive buffer that the system granted, in the same
-// unit as [WantedBuffer].
-func (s *Socket) BufferSize() int { return s.buffer }
 
 func requestedBuffer() (int, error) {
 	text := os.Getenv(bufferVariable)

@@ -2,19 +2,17 @@ package udp
 
 import (
 	"bytes"
-	"errors"
 	"net"
 	"net/netip"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
 	"go.uber.org/goleak"
 )
 
-const patience = 20 * time.Second
+const testTimeout = 20 * time.Second
 
 var (
 	loopback4 = netip.MustParseAddr("127.0.0.1")
@@ -66,7 +64,7 @@ func await[T any](tb testing.TB, c <-chan T) T {
 	select {
 	case value := <-c:
 		return value
-	case <-time.After(patience):
+	case <-time.After(testTimeout):
 		tb.Fatal("nothing came")
 		panic("unreachable")
 	}
@@ -100,9 +98,27 @@ func newLoops(tb testing.TB) *Loops {
 	return loops
 }
 
-func add(tb testing.TB, loops *Loops, h Handler, batched bool, sockets ...*Socket) *Group {
+// A receiver is a Handler but for its delay.
+type receiver interface {
+	Receive(socket int, from netip.AddrPort, data []byte, at time.Time)
+	Advance(now time.Time) time.Time
+}
+
+// delayed is a Handler whose delay may be changed within Do.
+type delayed struct {
+	receiver
+	delay time.Duration
+}
+
+func (d *delayed) MaxDelay() time.Duration { return d.delay }
+
+func add(tb testing.TB, loops *Loops, r receiver, batched bool, sockets ...*Socket) *Group {
 	tb.Helper()
-	g, err := loops.Add(sockets, h, batched)
+	h := &delayed{receiver: r}
+	if batched {
+		h.delay = time.Hour
+	}
+	g, err := loops.Add(sockets, h)
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -226,155 +242,4 @@ func TestUnreachablePortDoesNotDisturb(t *testing.T) {
 			t.Fatalf("datagram %d came as %v", i, got.data)
 		}
 	}
-}
-
-func TestTimersNeedNoTraffic(t *testing.T) {
-	bothWays(t, func(t *testing.T, batched bool) {
-		var next time.Time
-		left, done := 4, make(chan struct{})
-		add(t, newLoops(t), funcs{advance: func(now time.Time) time.Time {
-			if now.Before(next) {
-				t.Errorf("called %v early", next.Sub(now))
-			}
-			if left--; left == 0 {
-				close(done)
-				return time.Time{}
-			}
-			next = now.Add(3 * time.Millisecond)
-			return next
-		}}, batched, openOn(t, loopback4))
-		await(t, done)
-	})
-}
-
-func TestOnlyBatchedTimersShareAWakeUp(t *testing.T) {
-	const ms = time.Millisecond
-	loops := newLoops(t)
-	for _, c := range []struct {
-		batched          bool
-		tick, next, want time.Duration
-	}{
-		{false, 0, 3010 * ms, 3010 * ms},
-		{true, 30 * ms, 200 * ms, 250 * ms},
-		{true, 0, 0, 0},
-		{true, 30 * ms, 3010 * ms, 3050 * ms},
-		{true, 0, 3240 * ms, 3250 * ms},
-	} {
-		g := Group{loops: loops, now: loops.epoch, batched: c.batched, tick: c.tick}
-		if got := g.wakeTime(loops.epoch.Add(c.next)).Sub(loops.epoch); got != c.want {
-			t.Errorf("%+v: got %v", c, got)
-		}
-	}
-}
-
-func TestGroupsThatShareAnAlarmEachGetTheirTime(t *testing.T) {
-	loops, start := newLoops(t), time.Now()
-	fired := make(chan struct{}, 3)
-	for _, wait := range []time.Duration{3 * timerStep, timerStep, 5 * timerStep} {
-		next := start.Add(wait)
-		add(t, loops, funcs{advance: func(now time.Time) time.Time {
-			if !next.IsZero() && !now.Before(next) {
-				next = time.Time{}
-				fired <- struct{}{}
-			}
-			return next
-		}}, true, openOn(t, loopback4))
-	}
-	for range cap(fired) {
-		await(t, fired)
-	}
-}
-
-func TestDatagramBringsTimerForward(t *testing.T) {
-	bothWays(t, func(t *testing.T, batched bool) {
-		socket, fired := openOn(t, loopback4), make(chan struct{}, 1)
-		next := time.Now().Add(time.Hour)
-		add(t, newLoops(t), funcs{
-			receive: func(int) { next = time.Now().Add(50 * time.Millisecond) },
-			advance: func(now time.Time) time.Time {
-				if !next.IsZero() && !now.Before(next) {
-					next = time.Time{}
-					fired <- struct{}{}
-				}
-				return next
-			},
-		}, batched, socket)
-		send(t, socket, nil, socket.LocalAddr())
-		await(t, fired)
-	})
-}
-
-// The race detector checks that the handler, its timer and Do exclude each other.
-func TestManyGroups(t *testing.T) {
-	const groups, rounds = 100, 20
-	loops, peer := newLoops(t), openOn(t, loopback4)
-	counts, done := make([]int, groups), make(chan struct{}, groups)
-	var all []*Group
-	for i := range groups {
-		all = append(all, add(t, loops, funcs{
-			receive: func(int) {
-				if counts[i]++; counts[i] == rounds {
-					done <- struct{}{}
-				}
-			},
-			advance: func(now time.Time) time.Time { return now.Add(time.Duration(1+counts[i]) * time.Millisecond) },
-		}, i%2 == 0, openOn(t, loopback4), openOn(t, loopback4)))
-	}
-	for round := range rounds {
-		for i, g := range all {
-			g.Do(func() {
-				if counts[i] > round {
-					t.Errorf("group %d has %d datagrams of %d", i, counts[i], round)
-				}
-			})
-			send(t, peer, nil, g.sockets[round%2].LocalAddr())
-		}
-	}
-	for range groups {
-		await(t, done)
-	}
-}
-
-func TestRemoveEndsCallsAndFreesTheSocket(t *testing.T) {
-	bothWays(t, func(t *testing.T, batched bool) {
-		loops, socket := newLoops(t), openOn(t, loopback4)
-		var removed atomic.Bool
-		g := add(t, loops, funcs{advance: func(now time.Time) time.Time {
-			if removed.Load() {
-				t.Error("called after Remove")
-			}
-			return now
-		}}, batched, socket)
-		g.Remove()
-		removed.Store(true)
-		send(t, socket, []byte("later"), socket.LocalAddr())
-		ran := false
-		if g.Do(func() { ran = true }); !ran {
-			t.Error("Do did not run its function")
-		}
-
-		received := newRecorder()
-		add(t, loops, received, batched, socket)
-		if got := await(t, received); string(got.data) != "later" {
-			t.Errorf("the next group got %q", got.data)
-		}
-	})
-}
-
-func TestUseAfterClose(t *testing.T) {
-	loops, socket := NewLoops(), openOn(t, loopback4)
-	add(t, loops, funcs{}, true, socket)
-	loops.Close()
-	loops.Close()
-	if _, err := loops.Add([]*Socket{socket}, funcs{}, true); !errors.Is(err, net.ErrClosed) {
-		t.Errorf("Add: %v", err)
-	}
-	socket.Close()
-	if socket.Send(nil, socket.LocalAddr()) == nil || !errors.Is(socket.Close(), net.ErrClosed) {
-		t.Error("a closed socket still works")
-	}
-	if _, err := newLoops(t).Add([]*Socket{openOn(t, loopback4), socket}, funcs{}, true); err == nil {
-		t.Error("Add took a closed socket")
-	}
-	open(t, Options{Addr: socket.LocalAddr()}) // the port is free again
 }

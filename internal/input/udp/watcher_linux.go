@@ -3,8 +3,11 @@
 package udp
 
 import (
+	"net"
 	"runtime"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -14,40 +17,75 @@ import (
 type watcher struct {
 	mu      sync.RWMutex
 	loops   []*loop
+	closed  bool
 	running sync.WaitGroup
 }
 
 // A watch is a group's place in a loop.
 type watch struct {
-	loop *loop // guarded by the watcher; nil after remove
-	// ready lists the sockets with datagrams during a round of that loop.
-	ready []int
+	member atomic.Pointer[member] // changed under the watcher's lock; nil after remove
 }
 
-func (w *watcher) add(g *Group) (err error) {
+func (w *watcher) add(g *Group) error {
+	for _, socket := range g.sockets {
+		socket.mu.Lock()
+		socket.siblings = g.sockets
+		socket.mu.Unlock()
+	}
+	return w.move(g, g.tick)
+}
+
+// move puts a group in the emptiest loop with the tick. On failure it stays where it is.
+func (w *watcher) move(g *Group, tick time.Duration) (err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	var emptiest *loop
 	for _, l := range w.loops {
-		if l.tick == g.tick && (emptiest == nil || len(l.members) < len(emptiest.members)) {
+		if l.tick == tick && (emptiest == nil || l.size < emptiest.size) {
 			emptiest = l
 		}
 	}
 	if emptiest == nil {
-		if emptiest, err = w.start(g.tick); err != nil {
+		if emptiest, err = w.start(g.loops.epoch, tick); err != nil {
 			return err
 		}
 	}
-	return emptiest.take(g)
+	return emptiest.join(g)
 }
 
 func (w *watcher) remove(g *Group) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if l := g.watch.loop; l != nil {
-		l.release(g.sockets)
-		g.watch.loop = nil
+	if m := g.watch.member.Swap(nil); m != nil {
+		m.leave()
 	}
+}
+
+// addShards appends shards to a socket of a locked group.
+func (w *watcher) addShards(g *Group, s *Socket, added []shard) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	m, all := g.watch.member.Load(), slices.Concat(s.shards, added)
+	if err := m.watch(slices.Index(g.sockets, s), all, len(s.shards)); err != nil {
+		m.unwatch(added)
+		return err
+	}
+	s.shards = all
+	return nil
+}
+
+// removeShards takes the shards from an index on from a socket of a locked group.
+func (w *watcher) removeShards(g *Group, s *Socket, from int) (removed []shard) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.countDrops()
+	s.shards, removed = s.shards[:from], s.shards[from:]
+	g.watch.member.Load().unwatch(removed)
+	return removed
 }
 
 // close ends the loops, once their groups are removed.
@@ -56,19 +94,22 @@ func (w *watcher) close() {
 	for _, l := range w.loops {
 		l.poller.interrupt()
 	}
-	w.loops = nil
+	w.loops, w.closed = nil, true
 	w.mu.Unlock()
 	w.running.Wait()
 }
 
-func (w *watcher) start(tick time.Duration) (*loop, error) {
+func (w *watcher) start(epoch time.Time, tick time.Duration) (*loop, error) {
+	if w.closed {
+		return nil, net.ErrClosed
+	}
 	poller, err := newPoller()
 	if err != nil {
 		return nil, err
 	}
 	l := &loop{
-		watcher: w, tick: tick, poller: poller, reader: newReader(),
-		members: map[int32]groupSocket{}, windowStart: time.Now(),
+		watcher: w, epoch: epoch, tick: tick, poller: poller, reader: newReader(),
+		shards: map[int32]watchedShard{}, windowStart: time.Now(),
 	}
 	w.loops = append(w.loops, l)
 	w.running.Go(l.run)
@@ -81,36 +122,22 @@ func (w *watcher) start(tick time.Duration) (*loop, error) {
 func (w *watcher) split(busy *loop) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if len(w.loops) == 0 || len(w.loops) >= runtime.GOMAXPROCS(0) {
-		return // closed, or out of cores
+	alike := 0
+	for _, l := range w.loops {
+		if l.tick == busy.tick {
+			alike++
+		}
 	}
-	helper, err := w.start(busy.tick)
+	if alike >= runtime.GOMAXPROCS(0) {
+		return
+	}
+	helper, err := w.start(busy.epoch, busy.tick)
 	if err != nil {
 		return
 	}
-	for _, g := range busy.due[:len(busy.due)/2] {
-		if g.watch.loop == busy && helper.take(g) == nil {
-			busy.release(g.sockets)
+	for _, m := range busy.round[:len(busy.round)/2] {
+		if m.group.watch.member.Load() == m {
+			_ = helper.join(m.group)
 		}
-	}
-}
-
-// take starts to watch all of a group's sockets, or none.
-func (l *loop) take(g *Group) error {
-	for i, socket := range g.sockets {
-		if err := l.poller.add(socket.fd); err != nil {
-			l.release(g.sockets[:i])
-			return err
-		}
-		l.members[int32(socket.fd)] = groupSocket{g, i}
-	}
-	g.watch.loop = l
-	return nil
-}
-
-func (l *loop) release(sockets []*Socket) {
-	for _, socket := range sockets {
-		l.poller.remove(socket.fd)
-		delete(l.members, int32(socket.fd))
 	}
 }
