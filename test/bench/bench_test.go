@@ -5,6 +5,7 @@ package main
 import (
 	"bytes"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 )
@@ -54,5 +55,20 @@ func TestDelayEndsAtAPicturesLastByte(t *testing.T) {
 	}
 	if got := r.delays(p, start); !slices.Equal(got, []time.Duration{1, 2}) {
 		t.Errorf("got %v", got)
+	}
+}
+
+func TestRatiosAreOfMediansAndJudged(t *testing.T) {
+	costs := func(microseconds ...time.Duration) (runs []result) {
+		for _, each := range microseconds {
+			runs = append(runs, result{cpu: each * time.Microsecond, packets: 1})
+		}
+		return runs
+	}
+	var text strings.Builder
+	rows[0].printRatios(&text, results{rxdStock.name: costs(90, 6, 5), rxdLarge.name: costs(5), bareLarge.name: costs(2, 4)})
+	want := "| CPU a packet, rxd to rxd-large | 1.20 | at most 1.25: met |\n| CPU a packet, rxd to bare | 2.00 | at most 1.6: **missed** |\n"
+	if !strings.HasSuffix(text.String(), want) {
+		t.Errorf("got %s", &text)
 	}
 }

@@ -4,7 +4,7 @@
 // loopback, and prints Markdown tables. Run it from the checkout:
 //
 //	go run ./test/bench
-//	go run ./test/bench -rows many,pipe -receivers rxd,bare -measure 20s
+//	go run ./test/bench -rows record,pipe -receivers rxd,bare -runs 5
 //
 // This process is the sender. Each receiver runs in processes of its own, and
 // only their CPU time and memory are counted.
@@ -27,7 +27,7 @@ import (
 // A bench holds what all trials share.
 type bench struct {
 	dir             string
-	rxd             string
+	runs            int
 	warmUp, measure time.Duration
 }
 
@@ -47,57 +47,64 @@ func run(ctx context.Context, args []string) error {
 	}
 	var b bench
 	flags := flag.NewFlagSet("bench", flag.ExitOnError)
-	rowNames := flags.String("rows", names(rows), "the rows to measure")
-	receiverNames := flags.String("receivers", names(receivers), "the receivers to measure")
+	rowNames := flags.String("rows", names(slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return r.optional })),
+		"the rows to measure, of "+names(rows))
+	receiverNames := flags.String("receivers", names(setups), "the receivers to measure")
 	parent := flags.String("dir", os.TempDir(), "where to write the outputs, up to 2 GB at a time")
-	flags.StringVar(&b.rxd, "rxd", "", "the rxd binary (default: build it)")
+	rxdPath := flags.String("rxd", "", "the rxd binary (default: build it)")
+	baselinePath := flags.String("baseline", "", "another rxd binary, to compare pipe delay and idle cost with")
+	flags.IntVar(&b.runs, "runs", 1, "how many runs each figure is the median of")
 	flags.DurationVar(&b.warmUp, "warm-up", 2*time.Second, "how long to send before measuring")
-	flags.DurationVar(&b.measure, "measure", 5*time.Second, "how long to measure")
+	flags.DurationVar(&b.measure, "measure", 4*time.Second, "how long to measure")
 	if err := flags.Parse(args); err != nil {
 		return err
 	}
-	if flags.NArg() > 0 || b.warmUp < time.Second || b.measure < time.Second {
-		return fmt.Errorf("give only flags, and durations of at least %v", time.Second)
+	if flags.NArg() > 0 || b.runs < 1 || b.warmUp < time.Second || b.measure < time.Second {
+		return fmt.Errorf("give only flags, at least one run, and durations of at least %v", time.Second)
 	}
 	chosenRows, err := choose(rows, *rowNames)
 	if err != nil {
 		return err
 	}
-	chosenReceivers, err := choose(receivers, *receiverNames)
+	chosenSetups, err := choose(setups, *receiverNames)
 	if err != nil {
 		return err
+	}
+	if *baselinePath == "" {
+		chosenSetups = slices.DeleteFunc(chosenSetups, func(s setup) bool { return s.program == baseline.program })
 	}
 	if b.dir, err = os.MkdirTemp(*parent, "rxd-bench"); err != nil {
 		return err
 	}
 	defer os.RemoveAll(b.dir)
-	if err := b.prepare(ctx, chosenReceivers); err != nil {
-		return err
-	}
-	return b.report(ctx, chosenRows, chosenReceivers)
-}
-
-// prepare puts rxd where an unprivileged user can run it.
-func (b *bench) prepare(ctx context.Context, chosen []receiver) (err error) {
 	if b.dir, err = filepath.Abs(b.dir); err != nil {
 		return err
 	}
 	if err := os.Chmod(b.dir, 0o755); err != nil {
 		return err
 	}
-	if !slices.ContainsFunc(chosen, func(r receiver) bool { return r.name == subject }) {
-		return nil
+	for program, path := range map[string]string{rxd.program: *rxdPath, baseline.program: *baselinePath} {
+		if slices.ContainsFunc(chosenSetups, func(s setup) bool { return s.program == program }) {
+			if err := b.install(ctx, program, path); err != nil {
+				return err
+			}
+		}
 	}
-	binary := filepath.Join(b.dir, "rxd")
+	return b.report(ctx, chosenRows, chosenSetups)
+}
+
+// install puts a binary of rxd, or with no path a new build, where an
+// unprivileged user can run it.
+func (b bench) install(ctx context.Context, name, path string) error {
+	binary := filepath.Join(b.dir, name)
 	command := exec.CommandContext(ctx, "go", "build", "-o", binary, "github.com/rxd/rxd/cmd/rxd")
-	if b.rxd != "" {
-		command = exec.CommandContext(ctx, "install", "--", b.rxd, binary)
+	if path != "" {
+		command = exec.CommandContext(ctx, "install", "--", path, binary)
 	}
 	command.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if output, err := command.CombinedOutput(); err != nil {
 		return fmt.Errorf("%s: %w\n%s", command, err, output)
 	}
-	b.rxd = binary
 	return nil
 }
 

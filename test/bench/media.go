@@ -3,9 +3,7 @@
 package main
 
 import (
-	"bufio"
 	"bytes"
-	"io"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -61,8 +59,8 @@ func newMedia(w workload) media {
 			m.fmtp = fmtp
 		}
 		span := m.period
-		if w.bursts {
-			span = time.Duration(float64(len(picture.Data)) * 8 / lineRate * float64(time.Second))
+		if w.burstRate > 0 {
+			span = time.Duration(float64(len(picture.Data)) * 8 / w.burstRate * float64(time.Second))
 		}
 		for j, payload := range payloads {
 			payload.At = (time.Duration(i)*m.period + span*time.Duration(j)/time.Duration(len(payloads))).Truncate(sendTick)
@@ -86,51 +84,3 @@ func pad(slice []byte, size int, noise *rand.ChaCha8) []byte {
 }
 
 func isSlice(unit []byte) bool { return len(unit) > 0 && (unit[0]&0x1F == 1 || unit[0]&0x1F == 5) }
-
-// A checker returns the share of an output that is right, for so many
-// repetitions of the media. Only a complete output gives 1.
-type checker func(m media, output io.Reader, repeats int) (float64, error)
-
-// checkAnnexB looks for every picture, byte for byte and in order. Receivers
-// differ in the parameter sets and delimiters that they add.
-func checkAnnexB(m media, output io.Reader, repeats int) (float64, error) {
-	scanner := bufio.NewScanner(output)
-	scanner.Buffer(make([]byte, 64<<10), 1<<30)
-	scanner.Split(splitUnits)
-	var position, intact, wrong int
-	for scanner.Scan() {
-		unit := scanner.Bytes()
-		if !isSlice(unit) {
-			continue
-		}
-		index := slices.IndexFunc(m.pictures, func(picture []byte) bool { return bytes.Equal(picture, unit) })
-		if index < 0 {
-			wrong++
-			continue
-		}
-		intact++
-		position += (index-position%gopPictures+gopPictures)%gopPictures + 1
-	}
-	// A picture that is repeated or out of order carries position past the end.
-	return float64(intact) / float64(max(repeats*gopPictures, position, intact+wrong)), scanner.Err()
-}
-
-func splitUnits(data []byte, atEOF bool) (advance int, unit []byte, err error) {
-	if i := bytes.Index(data, startCode[1:]); i >= 0 {
-		return i + 3, data[:len(bytes.TrimRight(data[:i], "\x00"))], nil
-	}
-	if atEOF && len(data) > 0 {
-		return len(data), data, nil
-	}
-	return 0, nil, nil
-}
-
-// checkPayloads counts the bytes of the bare loop, which writes payloads as they are.
-func checkPayloads(m media, output io.Reader, repeats int) (float64, error) {
-	var want int64
-	for _, payload := range m.payloads {
-		want += int64(len(payload.Data) * repeats)
-	}
-	got, err := io.Copy(io.Discard, output)
-	return float64(min(got, want)) / float64(max(got, want)), err
-}

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -17,29 +18,32 @@ import (
 )
 
 const (
-	// patience bounds each wait for a receiver.
-	patience = time.Minute
+	// timeout bounds each wait for a receiver.
+	timeout = time.Minute
 	// nobody is the user and group that own nothing.
 	nobody = 65534
 )
 
-var errRestless = fmt.Errorf("it did not come to rest in %v", patience)
+var errStillBusy = fmt.Errorf("it was still busy after %v", timeout)
 
 // processes are the running parts of one receiver.
 type processes []*exec.Cmd
 
 // launch starts a receiver. Cancelling ctx kills it.
-func launch(ctx context.Context, r receiver, j job, stdout, stderr *os.File) (processes, error) {
-	commands, err := r.commands(j)
+func launch(ctx context.Context, j job, stdout, stderr *os.File) (processes, error) {
+	commands, err := j.commands(j)
 	if err != nil {
 		return nil, err
 	}
 	var all processes
 	for _, args := range commands {
+		if j.descriptors > 0 {
+			args = append([]string{"sh", "-c", `ulimit -n "$0" && exec "$@"`, strconv.Itoa(j.descriptors)}, args...)
+		}
 		command := exec.CommandContext(ctx, args[0], args[1:]...)
 		command.Dir, command.Stdout, command.Stderr = j.dir, stdout, stderr
 		command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-		if j.restricted && r.name == subject {
+		if j.stock && j.isRXD {
 			command.Env = append(os.Environ(), fmt.Sprint("RXD_SOCKET_BUFFER=", j.buffer()))
 			if os.Geteuid() == 0 {
 				command.SysProcAttr.Credential = &syscall.Credential{Uid: nobody, Gid: nobody}
@@ -82,36 +86,46 @@ func (p processes) memory() (total int64, err error) {
 	return total, nil
 }
 
-// settle waits until the receiver has bound its ports, emptied them, and has
+func (p processes) descriptors() (total int) {
+	for _, command := range p {
+		open, _ := os.ReadDir(fmt.Sprintf("/proc/%d/fd", command.Process.Pid)) // memory tells if it has ended
+		total += len(open)
+	}
+	return total
+}
+
+// awaitIdle waits until the receiver has bound its ports, emptied them, and has
 // nothing left to do.
-func (p processes) settle(ctx context.Context, ports []int) error {
+func (p processes) awaitIdle(ctx context.Context, ports []int) error {
 	const interval = 300 * time.Millisecond
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline); {
+	for deadline := time.Now().Add(timeout); time.Now().Before(deadline); {
 		state, before := inspect(ports), p.cpu()
 		if err := sleep(ctx, interval); err != nil {
 			return err
 		}
-		if state.bound >= len(ports) && state.queuedBytes == 0 && p.cpu()-before < interval/10 {
+		if state.boundPorts >= len(ports) && state.queuedBytes == 0 && p.cpu()-before < interval/10 {
 			return nil
 		}
 		if _, err := p.memory(); err != nil {
 			return err
 		}
 	}
-	return errRestless
+	return errStillBusy
 }
 
 // sockets sums up what the kernel knows of the ports' sockets.
-type sockets struct{ bound, queuedBytes, dropped int }
+type sockets struct{ boundPorts, queuedBytes, dropped int }
 
 func inspect(ports []int) (sum sockets) {
 	table, _ := os.ReadFile("/proc/net/udp") // without it nothing counts as bound
+	bound := map[int]bool{}
 	for line := range strings.Lines(string(table)) {
 		var port, queued, dropped, other int
 		fields := strings.Fields(line)
 		_, err := fmt.Sscanf(fields[1]+" "+fields[4]+" "+fields[len(fields)-1], "%x:%x %x:%x %d", &other, &port, &other, &queued, &dropped)
 		if err == nil && slices.Contains(ports, port) {
-			sum = sockets{sum.bound + 1, sum.queuedBytes + queued, sum.dropped + dropped}
+			bound[port] = true
+			sum = sockets{len(bound), sum.queuedBytes + queued, sum.dropped + dropped}
 		}
 	}
 	return sum
@@ -124,7 +138,7 @@ func (p processes) stop(signal os.Signal) {
 		_ = command.Process.Signal(signal)
 	}
 	for _, command := range p {
-		timer := time.AfterFunc(patience, func() { _ = command.Process.Kill() })
+		timer := time.AfterFunc(timeout, func() { _ = command.Process.Kill() })
 		_ = command.Wait()
 		timer.Stop()
 	}

@@ -10,76 +10,92 @@ import (
 	"strings"
 )
 
-// subject is the receiver under test.
-const subject = "rxd"
-
 // A receiver is a program to measure. All do the same job but the bare loop:
-// wait up to 200 ms for stray packets, reassemble H.264 and write Annex B.
+// wait for missing packets, reassemble H.264, and write Matroska to a file or
+// Annex B to a pipe.
 type receiver struct {
-	name string
-	// version is the command that tells a peer's version.
-	version []string
+	// program is a peer's command, or the name of a build of rxd.
+	program     string
+	versionFlag string
 	// commands returns the processes to run in the job's folder.
 	commands func(job) ([][]string, error)
-	check    checker
+	// raw is set if it writes payloads as they are.
+	raw bool
+	// isRXD is set if RXD_SOCKET_BUFFER limits its buffers.
+	isRXD bool
 	// needsBye is set if only an RTCP BYE makes it finish its output.
 	needsBye bool
 }
 
-func (r receiver) String() string { return r.name }
+var (
+	rxd       = receiver{program: "rxd", commands: rxdCommands, isRXD: true}
+	baseline  = receiver{program: "baseline", commands: rxdCommands, isRXD: true}
+	gstreamer = receiver{program: "gst-launch-1.0", versionFlag: "--version", commands: gstreamerCommands}
+	ffmpeg    = receiver{program: "ffmpeg", versionFlag: "-version", commands: ffmpegCommands, needsBye: true}
+	bare      = receiver{commands: bareCommands, raw: true}
+)
 
-var receivers = []receiver{
-	{name: subject, commands: rxdCommands, check: checkAnnexB},
-	{name: "gstreamer", version: []string{"gst-launch-1.0", "--version"}, commands: gstreamerCommands, check: checkAnnexB},
-	{name: "ffmpeg", version: []string{"ffmpeg", "-version"}, commands: ffmpegCommands, check: checkAnnexB, needsBye: true},
-	{name: "bare", commands: bareCommands, check: checkPayloads},
-}
-
-// A job is a workload with its place: a folder that holds an SDP file for each port.
+// A job is a workload and a setup with their place: a folder that holds an SDP
+// file for each port, below the one that holds the builds of rxd.
 type job struct {
 	workload
-	rxd, dir string
-	ports    []int
+	setup
+	dir   string
+	ports []int
+}
+
+func (j job) checker() checker {
+	switch {
+	case j.raw:
+		return checkPayloads
+	case j.pipe:
+		return checkAnnexB
+	default:
+		return checkMatroska
+	}
 }
 
 func sdpName(port int) string    { return fmt.Sprintf("%d.sdp", port) }
-func outputName(port int) string { return fmt.Sprintf("%d.h264", port) }
+func outputName(port int) string { return fmt.Sprintf("%d.mkv", port) }
 
 func (j job) write(name, text string) error {
 	return os.WriteFile(filepath.Join(j.dir, name), []byte(text), 0o644)
 }
 
 func (j job) writeSDP(port int, fmtp string) error {
+	if j.nacks {
+		fmtp += fmt.Sprintf("\na=rtcp-fb:%d nack", payloadType)
+	}
 	return j.write(sdpName(port), fmt.Sprintf("v=0\no=- 0 0 IN IP4 127.0.0.1\ns=bench\nc=IN IP4 127.0.0.1\nt=0 0\n"+
 		"m=video %d RTP/AVP %d\na=rtpmap:%[2]d H264/%d\na=fmtp:%[2]d %[4]s\n", port, payloadType, clockRate, fmtp))
 }
 
 // rxdCommands leaves every setting at its default.
 func rxdCommands(j job) ([][]string, error) {
+	binary := filepath.Join(j.dir, "..", j.program)
 	if j.pipe {
-		return [][]string{{j.rxd, "recv", "--sdp", sdpName(j.ports[0]), "-o", "-"}}, nil
+		return [][]string{{binary, "recv", "--sdp", sdpName(j.ports[0]), "-o", "-"}}, nil
 	}
 	config := "streams:\n"
 	for _, port := range j.ports {
 		config += fmt.Sprintf("  - {name: port%d, sdp: %s, outputs: [{path: %s}]}\n", port, sdpName(port), outputName(port))
 	}
-	return [][]string{{j.rxd, "run", "--config", "config.yaml"}}, j.write("config.yaml", config)
+	return [][]string{{binary, "run", "--config", "config.yaml"}}, j.write("config.yaml", config)
 }
 
-// gstreamerCommands runs all streams in one process, without a parser, and with
-// sinks that do not wait for the clock.
+// gstreamerCommands runs all streams in one process, with sinks that do not
+// wait for the clock. Only the muxer needs a parser.
 func gstreamerCommands(j job) ([][]string, error) {
-	command := []string{"gst-launch-1.0", "--quiet", "--eos-on-shutdown"}
+	command := []string{j.program, "--quiet", "--eos-on-shutdown"}
 	for _, port := range j.ports {
-		sink := "filesink location=" + outputName(port)
+		sink := "h264parse ! matroskamux ! filesink location=" + outputName(port)
 		if j.pipe {
-			sink = "fdsink"
+			sink = "video/x-h264,stream-format=byte-stream,alignment=au ! fdsink"
 		}
 		command = append(command, strings.Fields(fmt.Sprintf(
 			"udpsrc address=127.0.0.1 port=%d buffer-size=%d retrieve-sender-address=false "+
 				"caps=application/x-rtp,media=video,encoding-name=H264,clock-rate=%d,payload=%d "+
-				"! rtpjitterbuffer latency=200 ! rtph264depay ! video/x-h264,stream-format=byte-stream,alignment=au "+
-				"! %s sync=false async=false", port, j.buffer(), clockRate, payloadType, sink))...)
+				"! rtpjitterbuffer latency=200 ! rtph264depay ! %s sync=false async=false", port, j.buffer(), clockRate, payloadType, sink))...)
 	}
 	return [][]string{command}, nil
 }
@@ -90,11 +106,11 @@ func ffmpegCommands(j job) (commands [][]string, err error) {
 	for _, port := range j.ports {
 		output := "-flush_packets 0 " + outputName(port)
 		if j.pipe {
-			output = "-flush_packets 1 -"
+			output = "-flush_packets 1 -f h264 -"
 		}
 		commands = append(commands, strings.Fields(fmt.Sprintf(
 			"ffmpeg -nostdin -loglevel error -protocol_whitelist file,udp,rtp -localaddr 127.0.0.1 -listen_timeout 3600 "+
-				"-buffer_size %d -max_delay 200000 -analyzeduration 100000 -threads 1 -i %s -c copy -f h264 %s",
+				"-buffer_size %d -max_delay 200000 -analyzeduration 100000 -threads 1 -i %s -c copy %s",
 			j.buffer(), sdpName(port), output)))
 	}
 	return commands, nil

@@ -3,11 +3,7 @@
 package main
 
 import (
-	"context"
-	"errors"
-	"fmt"
-	"slices"
-	"time"
+	"math"
 
 	"github.com/rxd/rxd/internal/input/udp"
 )
@@ -17,8 +13,8 @@ const (
 	mbit = 1e6
 	// lineRate is that of Gigabit Ethernet, in bits a second.
 	lineRate = 1000 * mbit
-	// defaultLimit is net.core.rmem_max on most Linux systems, in bytes.
-	defaultLimit = 208 << 10
+	// stockLimit is net.core.rmem_max on most Linux systems, in bytes.
+	stockLimit = 208 << 10
 )
 
 // A workload is what a receiver is given to do.
@@ -28,140 +24,130 @@ type workload struct {
 	rate float64
 	// keyframe, if set, is the size of each keyframe in bytes.
 	keyframe int
-	// bursts sends each picture at lineRate, as a camera does, instead of evenly.
-	bursts bool
+	// burstRate, if set, is how fast each picture is sent, instead of evenly.
+	burstRate float64
 	// paused stops the sender after the warm-up, and waits as long again for the
 	// last frames to be written.
 	paused bool
-	// pipe sends the one stream to standard output instead of a file.
+	// pipe sends the one stream to standard output as Annex B, instead of to a Matroska file.
 	pipe bool
-	// restricted limits socket buffers to defaultLimit, and takes rxd's privileges.
-	restricted bool
+	// descriptors, if set, is the limit on open files.
+	descriptors int
 }
 
-// buffer returns the socket buffer that every receiver asks for.
-func (w workload) buffer() int {
-	if w.restricted {
-		return defaultLimit
+// A setup is a receiver with its settings: one line of a table.
+type setup struct {
+	name string
+	receiver
+	// stock limits socket buffers to stockLimit, and takes rxd's privileges.
+	stock bool
+	nacks bool
+}
+
+func (s setup) String() string { return s.name }
+
+// buffer returns the size that each socket asks for.
+func (s setup) buffer() int {
+	if s.stock {
+		return stockLimit
 	}
 	return udp.WantedBuffer
 }
+
+var (
+	rxdStock       = setup{name: "rxd", receiver: rxd, stock: true}
+	rxdLarge       = setup{name: "rxd-large", receiver: rxd}
+	rxdNACKs       = setup{name: "rxd-nack", receiver: rxd, stock: true, nacks: true}
+	baselineStock  = setup{name: "baseline", receiver: baseline, stock: true}
+	bareLarge      = setup{name: "bare", receiver: bare}
+	gstreamerLarge = setup{name: "gstreamer", receiver: gstreamer}
+	gstreamerStock = setup{name: "gstreamer-stock", receiver: gstreamer, stock: true}
+	ffmpegLarge    = setup{name: "ffmpeg", receiver: ffmpeg}
+	ffmpegStock    = setup{name: "ffmpeg-stock", receiver: ffmpeg, stock: true}
+
+	setups = []setup{rxdStock, rxdLarge, rxdNACKs, baselineStock, bareLarge, gstreamerLarge, gstreamerStock, ffmpegLarge, ffmpegStock}
+)
 
 // A row is one table of the report.
 type row struct {
 	name, title string
 	workload
-	// only, if set, names the receivers that take part.
-	only []string
 	view
+	setups []setup
+	ratios []ratio
+	// optional rows are measured only when named.
+	optional bool
 }
 
 func (r row) String() string { return r.name }
 
-var rows = []row{
-	{"many", "64 streams of 4 Mbit/s to files", workload{streams: 64, rate: 4 * mbit}, nil, cost},
-	{"fast", "1 stream of 400 Mbit/s to a file", workload{streams: 1, rate: 400 * mbit}, nil, cost},
-	{"pipe", "Last packet to last byte on a pipe, 4 Mbit/s paced evenly", workload{streams: 1, rate: 4 * mbit, pipe: true}, nil, delay},
-	{"pipe-burst", "Last packet to last byte on a pipe, 4 Mbit/s in a burst a picture", workload{streams: 1, rate: 4 * mbit, pipe: true, bursts: true}, nil, delay},
-	{"crowd", "640 streams of 400 kbit/s to files", workload{streams: 640, rate: 400 * kbit}, []string{subject, "bare"}, cost},
-	{"idle", "64 streams that never began", workload{streams: 64}, []string{subject, "gstreamer", "ffmpeg"}, rest},
-	{"paused", "64 streams that stopped a few seconds ago", workload{streams: 64, rate: 400 * kbit, paused: true}, []string{subject}, rest},
-	{"peak", "Highest lossless rate of 1 stream to a file", workload{streams: 1, rate: 400 * mbit}, nil, peak},
-	{"small-many", "64 streams of 4 Mbit/s, 208 KiB buffers", workload{streams: 64, rate: 4 * mbit, restricted: true}, []string{subject, "bare"}, cost},
-	{"small-peak", "Highest lossless rate of 1 stream, 208 KiB buffer", workload{streams: 1, rate: 50 * mbit, restricted: true}, nil, peak},
-	{"small-burst", "1 stream of 4 Mbit/s with 600 kB keyframes at 1 Gbit/s, 208 KiB buffer", workload{streams: 1, rate: 4 * mbit, keyframe: 600e3, bursts: true, restricted: true}, nil, cost},
+// A ratio compares a figure of two setups.
+type ratio struct {
+	figure
+	of, to setup
+	// target, if set, is the most that it should be.
+	target float64
 }
 
-// A view is the columns of a table, and how to measure one line of it.
-type view struct {
-	columns []string
-	line    func(ctx context.Context, b bench, r receiver, w workload) ([]string, error)
-}
-
-var (
-	cost = single([]string{"CPU a packet", "CPU, of a core", "memory", "output"}, func(r result) []string {
-		return []string{fmt.Sprintf("%.2f µs", r.cpu.Seconds()*1e6/float64(r.packets)), r.load(), r.megabytes(), r.output()}
-	})
-	rest = single([]string{"CPU, of a core", "memory"}, func(r result) []string {
-		return []string{r.load(), r.megabytes()}
-	})
-	delay = single([]string{"median", "99th percentile", "CPU, of a core", "output"}, func(r result) []string {
-		return []string{percentile(r.delays, 50), percentile(r.delays, 99), r.load(), r.output()}
-	})
-	peak = view{[]string{"rate", "what ends it"}, findPeak}
-)
-
-// single is a view of one trial.
-func single(columns []string, cells func(result) []string) view {
-	return view{columns, func(ctx context.Context, b bench, r receiver, w workload) ([]string, error) {
-		result, err := b.trial(ctx, r, w)
-		if err != nil {
-			return nil, err
-		}
-		return cells(result), nil
-	}}
-}
-
-// findPeak doubles the rate until output is lost or the sender falls behind,
-// then halves the last step twice. Its trials are short, to spare the disk.
-func findPeak(ctx context.Context, b bench, r receiver, w workload) ([]string, error) {
-	b.warmUp, b.measure = time.Second, time.Second
-	var good, bad float64
-	var reason string
-	for refinements := 0; refinements < 3; {
-		result, err := b.bestTrial(ctx, r, w)
-		switch {
-		case errors.Is(err, errRestless):
-			bad, reason = w.rate, fmt.Sprintf("at %.0f Mbit/s, %v", w.rate/mbit, errRestless)
-		case err != nil:
-			return nil, err
-		case result.intact < 1:
-			bad, reason = w.rate, fmt.Sprintf("at %.0f Mbit/s, %s", w.rate/mbit, result.output())
-		case result.elapsed > b.measure*21/20:
-			bad, reason = w.rate, fmt.Sprintf("the sender cannot reach %.0f Mbit/s", w.rate/mbit)
-		default:
-			good = w.rate
-		}
-		if w.rate *= 2; bad > 0 {
-			w.rate = (good + bad) / 2
-			refinements++
-		}
-	}
-	return []string{fmt.Sprintf("%.0f Mbit/s", good/mbit), reason}, nil
-}
-
-// bestTrial tries up to three times for a complete output, since a pause of the
-// whole machine overflows a small buffer whatever the receiver does.
-func (b bench) bestTrial(ctx context.Context, r receiver, w workload) (best result, err error) {
-	for try := 0; try < 3 && best.intact < 1; try++ {
-		next, err := b.trial(ctx, r, w)
-		if err != nil {
-			return best, err
-		}
-		if next.intact >= best.intact {
-			best = next
-		}
-	}
-	return best, nil
-}
-
-func (r result) load() string {
-	return fmt.Sprintf("%.2f%%", 100*r.cpu.Seconds()/r.elapsed.Seconds())
-}
-
-func (r result) megabytes() string { return fmt.Sprintf("%.0f MB", float64(r.memory)/1e6) }
-
-func (r result) output() string {
-	if r.intact == 1 {
-		return "complete"
-	}
-	return fmt.Sprintf("**%.2f%% missing**; %d packets overflowed", max(100*(1-r.intact), 0.01), r.dropped)
-}
-
-func percentile(delays []time.Duration, percent int) string {
-	if len(delays) == 0 {
-		return "none came"
-	}
-	sorted := slices.Sorted(slices.Values(delays))
-	return fmt.Sprintf("%.3f ms", sorted[len(sorted)*percent/100].Seconds()*1e3)
-}
+var rows = []row{{
+	name: "record", title: "64 streams of 4 Mbit/s to mkv files",
+	workload: workload{streams: 64, rate: 4 * mbit}, view: cost,
+	setups: []setup{rxdStock, rxdLarge, rxdNACKs, bareLarge, gstreamerLarge, ffmpegLarge},
+	ratios: []ratio{
+		{packetCost, rxdStock, rxdLarge, 1.25},
+		{packetCost, rxdNACKs, rxdStock, 1.6},
+		{packetCost, rxdStock, bareLarge, 1.6},
+		{memory, rxdStock, gstreamerLarge, 1},
+		{packetCost, gstreamerLarge, rxdStock, 0},
+		{packetCost, ffmpegLarge, rxdStock, 0},
+	},
+}, {
+	name: "fast", title: "1 stream of 400 Mbit/s to an mkv file",
+	workload: workload{streams: 1, rate: 400 * mbit}, view: cost,
+	setups: []setup{rxdStock, rxdLarge, bareLarge, gstreamerLarge, ffmpegLarge},
+	ratios: []ratio{
+		{packetCost, rxdStock, rxdLarge, 1.25},
+		{packetCost, rxdStock, bareLarge, 1.6},
+		{memory, rxdStock, gstreamerLarge, 1},
+		{packetCost, gstreamerLarge, rxdStock, 0},
+		{packetCost, ffmpegLarge, rxdStock, 0},
+	},
+}, {
+	name: "keyframe", title: "Keyframes of 2 MB at loopback speed, to an mkv file",
+	workload: workload{streams: 1, rate: 4 * mbit, keyframe: 2e6, burstRate: math.Inf(1)}, view: cost,
+	setups: []setup{rxdStock, gstreamerStock, ffmpegStock},
+}, {
+	name: "keyframe-pipe", title: "Keyframes of 2 MB at loopback speed, to a pipe",
+	workload: workload{streams: 1, rate: 4 * mbit, keyframe: 2e6, burstRate: math.Inf(1), pipe: true}, view: cost,
+	setups: []setup{rxdStock},
+}, {
+	name: "pipe", title: "Last packet to last byte on a pipe, 4 Mbit/s paced evenly",
+	workload: workload{streams: 1, rate: 4 * mbit, pipe: true}, view: delay,
+	setups: []setup{rxdStock, baselineStock, bareLarge, gstreamerLarge, ffmpegLarge},
+	ratios: []ratio{{medianDelay, rxdStock, baselineStock, 1}, {medianDelay, rxdStock, gstreamerLarge, 0}},
+}, {
+	name: "pipe-burst", title: "Last packet to last byte on a pipe, 4 Mbit/s in a burst a picture",
+	workload: workload{streams: 1, rate: 4 * mbit, pipe: true, burstRate: lineRate}, view: delay,
+	setups:   []setup{rxdStock, baselineStock, bareLarge, gstreamerLarge, ffmpegLarge},
+	ratios:   []ratio{{medianDelay, rxdStock, baselineStock, 1}, {medianDelay, rxdStock, gstreamerLarge, 0}},
+	optional: true,
+}, {
+	name: "crowd", title: "640 streams of 400 kbit/s to mkv files, within 4096 descriptors",
+	workload: workload{streams: 640, rate: 400 * kbit, descriptors: 4096}, view: cost,
+	setups: []setup{rxdStock, bareLarge},
+	ratios: []ratio{{packetCost, rxdStock, bareLarge, 0}},
+}, {
+	name: "idle", title: "64 streams that never began",
+	workload: workload{streams: 64}, view: rest,
+	setups: []setup{rxdStock, baselineStock, gstreamerLarge},
+}, {
+	name: "paused", title: "64 streams that stopped a few seconds ago",
+	workload: workload{streams: 64, rate: 400 * kbit, paused: true}, view: rest,
+	setups: []setup{rxdStock, baselineStock},
+	ratios: []ratio{{load, rxdStock, baselineStock, 1}},
+}, {
+	name: "peak", title: "Highest lossless rate of 1 stream to an mkv file",
+	workload: workload{streams: 1, rate: 200 * mbit}, view: peak,
+	setups:   []setup{rxdStock, rxdLarge, bareLarge, gstreamerLarge, gstreamerStock, ffmpegLarge, ffmpegStock},
+	optional: true,
+}}

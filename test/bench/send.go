@@ -112,8 +112,8 @@ func (p *pacer) queueDue(index int, now time.Duration, repeats int) error {
 	return nil
 }
 
-// sayGoodbye ends each stream with an RTCP BYE.
-func (p *pacer) sayGoodbye() error {
+// sendBye ends each stream with an RTCP BYE.
+func (p *pacer) sendBye() error {
 	for i, s := range p.streams {
 		bye, err := rtcp.Marshal([]rtcp.Packet{&rtcp.ReceiverReport{SSRC: ssrc(i)}, &rtcp.Goodbye{Sources: []uint32{ssrc(i)}}})
 		if err != nil {

@@ -18,38 +18,42 @@ type result struct {
 	cpu, elapsed time.Duration
 	packets      int
 	delays       []time.Duration
-	// memory is in bytes, at the end of that time.
-	memory int64
+	// These are at the end of that time. memory is in bytes.
+	memory      int64
+	descriptors int
 	// intact is the share of the whole output that is right.
 	intact float64
 	// dropped is how many packets found a socket buffer full, over the whole trial.
 	dropped int
+
+	// Only a search for the peak has these: bits a second, and why not more.
+	rate  float64
+	limit string
 }
 
 // A trial is one receiver under one workload.
 type trial struct {
 	bench
-	receiver receiver
-	job      job
-	pacer    *pacer
+	job   job
+	pacer *pacer
 	// repeats is how often each stream sends the media.
 	repeats int
 }
 
-func (b bench) trial(ctx context.Context, r receiver, w workload) (result, error) {
+func (b bench) trial(ctx context.Context, s setup, w workload) (result, error) {
 	pacer, err := newPacer(w)
 	if err != nil {
 		return result{}, err
 	}
 	defer pacer.own.close()
-	t := trial{bench: b, receiver: r, pacer: pacer, job: job{workload: w, rxd: b.rxd}}
+	t := trial{bench: b, pacer: pacer, job: job{workload: w, setup: s}}
 	switch {
 	case w.paused:
 		t.repeats = int(b.warmUp / pacer.gop())
 	case w.rate > 0:
 		t.repeats = int((b.warmUp+b.measure)/pacer.gop()) + 1
 	}
-	if t.job.dir, err = os.MkdirTemp(b.dir, r.name); err != nil {
+	if t.job.dir, err = os.MkdirTemp(b.dir, s.name); err != nil {
 		return result{}, err
 	}
 	defer os.RemoveAll(t.job.dir)
@@ -78,7 +82,7 @@ func (t trial) run(ctx context.Context, log *os.File) (result, error) {
 		return result{}, err
 	}
 	defer pipe.Close()
-	running, err := launch(ctx, t.receiver, t.job, stdout, log)
+	running, err := launch(ctx, t.job, stdout, log)
 	stdout.Close()
 	defer running.stop(os.Kill)
 	if err != nil {
@@ -88,8 +92,8 @@ func (t trial) run(ctx context.Context, log *os.File) (result, error) {
 	go func() { piped <- record(pipe) }()
 
 	outcome, err := t.load(ctx, running)
-	if err == nil && t.receiver.needsBye {
-		err = t.pacer.sayGoodbye()
+	if err == nil && t.job.needsBye {
+		err = t.pacer.sendBye()
 	}
 	if err != nil || t.repeats == 0 {
 		return outcome, err
@@ -98,7 +102,7 @@ func (t trial) run(ctx context.Context, log *os.File) (result, error) {
 	if t.job.pipe {
 		output := <-piped
 		outcome.delays = output.delays(t.pacer, t.pacer.start.Add(t.warmUp))
-		outcome.intact, err = t.receiver.check(t.pacer.media, bytes.NewReader(output.data), t.repeats)
+		outcome.intact, err = t.job.checker()(t.pacer.media, bytes.NewReader(output.data), t.repeats)
 	} else {
 		outcome.intact, err = t.checkFiles()
 	}
@@ -107,7 +111,7 @@ func (t trial) run(ctx context.Context, log *os.File) (result, error) {
 
 // load sends the whole workload, and measures its steady part.
 func (t trial) load(ctx context.Context, running processes) (r result, err error) {
-	if err := running.settle(ctx, t.job.ports); err != nil {
+	if err := running.awaitIdle(ctx, t.job.ports); err != nil {
 		return r, err
 	}
 	warmUp := t.warmUp
@@ -129,10 +133,11 @@ func (t trial) load(ctx context.Context, running processes) (r result, err error
 		finished <- t.pacer.sendUntil(ctx, time.Duration(t.repeats)*t.pacer.gop()+t.pacer.period, t.repeats)
 	}()
 	r.memory, err = running.memory()
+	r.descriptors = running.descriptors()
 	if err := errors.Join(err, <-finished); err != nil {
 		return r, err
 	}
-	err = running.settle(ctx, t.job.ports)
+	err = running.awaitIdle(ctx, t.job.ports)
 	r.dropped = inspect(t.job.ports).dropped
 	return r, err
 }
@@ -144,7 +149,7 @@ func (t trial) checkFiles() (float64, error) {
 		if err != nil {
 			return 0, err
 		}
-		share, err := t.receiver.check(t.pacer.media, file, t.repeats)
+		share, err := t.job.checker()(t.pacer.media, file, t.repeats)
 		file.Close()
 		if err != nil {
 			return 0, err

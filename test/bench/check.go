@@ -1,0 +1,96 @@
+//go:build linux
+
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"io"
+	"slices"
+
+	"github.com/at-wat/ebml-go"
+)
+
+// A checker returns the share of an output that is right, for so many
+// repetitions of the media. Only a complete output gives 1.
+type checker func(m media, output io.Reader, repeats int) (float64, error)
+
+// A tally looks for every picture, byte for byte and in order. Receivers differ
+// in the parameter sets and delimiters that they add.
+type tally struct {
+	media
+	position, intact, wrong int
+}
+
+func (t *tally) add(unit []byte) {
+	if !isSlice(unit) {
+		return
+	}
+	index := slices.IndexFunc(t.pictures, func(picture []byte) bool { return bytes.Equal(picture, unit) })
+	if index < 0 {
+		t.wrong++
+		return
+	}
+	t.intact++
+	t.position += (index-t.position%gopPictures+gopPictures)%gopPictures + 1
+}
+
+func (t *tally) share(repeats int) float64 {
+	// A picture that is repeated or out of order carries position past the end.
+	return float64(t.intact) / float64(max(repeats*gopPictures, t.position, t.intact+t.wrong))
+}
+
+func checkMatroska(m media, output io.Reader, repeats int) (float64, error) {
+	var file struct {
+		Segment struct {
+			Cluster []struct{ SimpleBlock []ebml.Block }
+		}
+	}
+	if err := ebml.Unmarshal(bufio.NewReader(output), &file, ebml.WithIgnoreUnknown(true)); err != nil {
+		return 0, err
+	}
+	const lengthSize = 4
+	t := tally{media: m}
+	for _, cluster := range file.Segment.Cluster {
+		for _, block := range cluster.SimpleBlock {
+			for data := block.Data[0]; len(data) > lengthSize; {
+				end := min(lengthSize+int(binary.BigEndian.Uint32(data)), len(data))
+				t.add(data[lengthSize:end])
+				data = data[end:]
+			}
+		}
+	}
+	return t.share(repeats), nil
+}
+
+func checkAnnexB(m media, output io.Reader, repeats int) (float64, error) {
+	scanner := bufio.NewScanner(output)
+	scanner.Buffer(make([]byte, 64<<10), 1<<30)
+	scanner.Split(splitUnits)
+	t := tally{media: m}
+	for scanner.Scan() {
+		t.add(scanner.Bytes())
+	}
+	return t.share(repeats), scanner.Err()
+}
+
+func splitUnits(data []byte, atEOF bool) (advance int, unit []byte, err error) {
+	if i := bytes.Index(data, startCode[1:]); i >= 0 {
+		return i + 3, data[:len(bytes.TrimRight(data[:i], "\x00"))], nil
+	}
+	if atEOF && len(data) > 0 {
+		return len(data), data, nil
+	}
+	return 0, nil, nil
+}
+
+// checkPayloads counts the bytes of the bare loop, which writes payloads as they are.
+func checkPayloads(m media, output io.Reader, repeats int) (float64, error) {
+	var want int64
+	for _, payload := range m.payloads {
+		want += int64(len(payload.Data) * repeats)
+	}
+	got, err := io.Copy(io.Discard, output)
+	return float64(min(got, want)) / float64(max(got, want)), err
+}
