@@ -2,6 +2,7 @@ package feedback
 
 import (
 	"iter"
+	"math"
 	"slices"
 	"time"
 
@@ -23,6 +24,13 @@ const (
 	tailLossTimeout = 100 * time.Millisecond
 	// headLossPackets is how many packets before the first are asked for at a time.
 	headLossPackets = 2
+
+	// cleanPathTime is how long after the last NACK a path counts as clean.
+	cleanPathTime = 5 * time.Second
+	// There, a first request may be late by one part in cleanPathShare of the time
+	// to spare, up to maxCleanPathDelay: some senders keep only 100 packets.
+	cleanPathShare    = 5
+	maxCleanPathDelay = 30 * time.Millisecond
 	// maxNACKPairs is the most that pion puts in a message. That fits a datagram too.
 	maxNACKPairs = 253
 )
@@ -69,8 +77,19 @@ type Requester struct {
 // NewRequester returns a requester with nothing to ask for.
 func NewRequester(config Config) *Requester { return &Requester{config: config} }
 
-// SendsNACKs reports whether lost packets are asked for.
-func (r *Requester) SendsNACKs() bool { return r.config.NACK }
+// MaxDelay returns how long packets may wait to be read. A gap goes unseen for
+// that long, so it is a small part of the time for repairs while the path is
+// clean, and zero while it loses packets.
+func (r *Requester) MaxDelay(now time.Time) time.Duration {
+	switch {
+	case !r.config.NACK:
+		return math.MaxInt64
+	case !r.nacks.sent.IsZero() && now.Sub(r.nacks.sent) < cleanPathTime:
+		return 0
+	default:
+		return min(max(r.config.Latency()-r.nacks.RoundTrip.Retry(), 0)/cleanPathShare, maxCleanPathDelay)
+	}
+}
 
 // RoundTrip returns the estimator that retries are timed by.
 func (r *Requester) RoundTrip() *RoundTrip { return &r.nacks.RoundTrip }

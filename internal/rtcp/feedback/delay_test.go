@@ -1,0 +1,32 @@
+package feedback
+
+import (
+	"testing"
+	"time"
+
+	"github.com/rxd/rxd/internal/observe/stats"
+	"github.com/rxd/rxd/jitter"
+)
+
+func TestReadsWaitOnlyOnACleanPathWithTimeToSpare(t *testing.T) {
+	const ms = time.Millisecond
+	now, latency := time.Unix(1e9, 0), time.Second
+	r := NewRequester(Config{NACK: true, Latency: func() time.Duration { return latency }, Counters: new(stats.Counters)})
+	check := func(what string, want time.Duration) {
+		t.Helper()
+		if got := r.MaxDelay(now); got != want {
+			t.Errorf("%s: %v, want %v", what, got, want)
+		}
+	}
+	check("a clean path", 30*ms)
+
+	r.ObservePacket(&jitter.Packet{Number: 2, Arrival: now}, jitter.InOrder, 0, now)
+	r.nacks.Collect(now, latency, func(yield func(int64, time.Time) bool) { yield(1, now) })
+	now = now.Add(cleanPathTime - ms)
+	check("after a loss", 0)
+
+	now, latency = now.Add(ms), 150*ms
+	check("a short latency", 20*ms)
+	latency = 40 * ms
+	check("no time to spare", 0)
+}
