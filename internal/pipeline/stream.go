@@ -8,6 +8,7 @@
 package pipeline
 
 import (
+	"math"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -131,10 +132,21 @@ func (s *Stream) deadline() time.Time {
 	return due
 }
 
-// Urgent reports whether packets must be read as they come, and not in batches.
+// Urgent reports whether a reader waits for the frames as they come.
 func (s *Stream) Urgent() bool {
-	return s.plan.Pace > 0 || slices.ContainsFunc(s.outputs, Output.Live) ||
-		slices.ContainsFunc(s.tracks, func(t *track) bool { return t.feedback.SendsNACKs() })
+	return s.plan.Pace > 0 || slices.ContainsFunc(s.outputs, Output.Live)
+}
+
+// MaxDelay returns how long packets may wait to be read in a batch.
+func (s *Stream) MaxDelay() time.Duration {
+	if s.Urgent() {
+		return 0
+	}
+	delay := time.Duration(math.MaxInt64)
+	for _, t := range s.tracks {
+		delay = min(delay, t.feedback.MaxDelay(t.now))
+	}
+	return delay
 }
 
 // Finish hands all that is held to the outputs, and sends BYE.

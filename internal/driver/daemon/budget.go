@@ -23,16 +23,43 @@ type budget struct {
 	taken int
 }
 
-// take returns a stream's share.
-func (b *budget) take(sockets int, outputs []plan.Output) (int, error) {
-	share := sockets
+func outputDescriptors(outputs []plan.Output) (count int) {
 	for _, output := range outputs {
 		if len(output.Exec) > 0 {
-			share += programDescriptors
+			count += programDescriptors
 		} else {
-			share++
+			count++
 		}
 	}
+	return count
+}
+
+// surplus returns the descriptors that these streams leave for shards, and how
+// many of their ports take media. Streams that leave have closed their sockets,
+// but not yet their outputs.
+func (b *budget) surplus(plans []*plan.Stream, leaving []*receiver) (spare, ports int) {
+	spare = b.limit - spareDescriptors
+	for _, p := range plans {
+		endpoints := p.Endpoints()
+		if len(endpoints) == 0 { // they are not known yet, so allow for video and audio
+			endpoints = []plan.Endpoint{{}, {RTCP: true}, {}, {RTCP: true}}
+		}
+		for _, endpoint := range endpoints {
+			if !endpoint.RTCP {
+				ports++
+			}
+		}
+		spare -= len(endpoints) + outputDescriptors(p.Outputs)
+	}
+	for _, r := range leaving {
+		spare -= outputDescriptors(r.plan().Outputs)
+	}
+	return spare, ports
+}
+
+// take returns a stream's share.
+func (b *budget) take(sockets int, outputs []plan.Output) (int, error) {
+	share := sockets + outputDescriptors(outputs)
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.taken > 0 && b.taken+share > b.limit-spareDescriptors {

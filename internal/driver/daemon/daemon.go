@@ -93,10 +93,11 @@ func (d *Daemon) replace(plans []*plan.Stream) (next, joining, leaving []*receiv
 			leaving = append(leaving, r)
 		}
 	}
+	d.loops.ShareDescriptors(d.descriptors.surplus(plans, leaving))
 	for _, p := range plans {
 		r := kept[p.Name]
 		if r == nil {
-			r = newReceiver(p, d.env, d.descriptors)
+			r = newReceiver(p, d.env, d.loops, d.descriptors)
 			joining = append(joining, r)
 			go d.supervise(r, r.listen(), leaving)
 		}

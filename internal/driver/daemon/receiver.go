@@ -36,6 +36,7 @@ type receiver struct {
 	planned     atomic.Pointer[plan.Stream] // replaced once, if it is unresolved
 	env         pipeline.Env
 	log         *zap.Logger
+	loops       *udp.Loops
 	descriptors *budget
 
 	tried    chan error    // has the result of the first start
@@ -53,9 +54,9 @@ type receiver struct {
 	stoppedAt time.Time
 }
 
-func newReceiver(p *plan.Stream, env pipeline.Env, descriptors *budget) *receiver {
+func newReceiver(p *plan.Stream, env pipeline.Env, loops *udp.Loops, descriptors *budget) *receiver {
 	r := &receiver{
-		env: env, log: env.Logger.With(zap.String("stream", p.Name)), descriptors: descriptors,
+		env: env, log: env.Logger.With(zap.String("stream", p.Name)), loops: loops, descriptors: descriptors,
 		tried: make(chan error, 1), stopping: make(chan struct{}), closed: make(chan struct{}), err: errStopped,
 	}
 	r.planned.Store(p)
@@ -103,8 +104,8 @@ func (r *receiver) bind() (err error) {
 		return err
 	}
 	for _, endpoint := range endpoints {
-		socket, err := udp.Listen(udp.Options{
-			Addr: endpoint.Addr, Interface: r.plan().Interface, Senders: endpoint.Senders, Blocked: endpoint.Blocked,
+		socket, err := r.loops.Listen(udp.Options{
+			Addr: endpoint.Addr, Interface: r.plan().Interface, Senders: endpoint.Senders, Blocked: endpoint.Blocked, RTCP: endpoint.RTCP,
 		})
 		if err != nil && endpoint.RTCP {
 			return fmt.Errorf("for RTCP: %w", err)
@@ -133,7 +134,7 @@ func (r *receiver) fail(err error) error {
 }
 
 // open opens the outputs and starts to read the sockets, or else closes them.
-func (r *receiver) open(loops *udp.Loops, retryOutputs bool) error {
+func (r *receiver) open(retryOutputs bool) error {
 	select {
 	case <-r.stopping:
 		return errStopped
@@ -153,7 +154,7 @@ func (r *receiver) open(loops *udp.Loops, retryOutputs bool) error {
 		err = errStopped
 	} else if err == nil {
 		r.stream = stream
-		r.group, err = loops.Add(r.sockets, stream, !stream.Urgent())
+		r.group, err = r.loops.Add(r.sockets, stream)
 	}
 	if err != nil {
 		err = r.fail(err)

@@ -70,7 +70,7 @@ func (d *Daemon) retry(r *receiver, err error) bool {
 }
 
 func (d *Daemon) start(r *receiver) error {
-	if err := r.open(d.loops, d.RetryOutputs); err != nil {
+	if err := r.open(d.RetryOutputs); err != nil {
 		return err
 	}
 	for _, track := range r.stats().Tracks {
