@@ -82,6 +82,7 @@ writes whole frames to files, pipes or programs.`,
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate("{{.Version}}\n")
+	useGroupedHelp(root)
 	root.AddCommand(
 		newDemoCommand(),
 		newRecvCommand(),

@@ -1,0 +1,65 @@
+package main
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+)
+
+// helpWidth is the most columns that a line of help takes.
+const helpWidth = 100
+
+// flagGroups orders the help of the commands that have many flags. A flag that
+// is in no group is listed last.
+var flagGroups = []struct{ title, flags string }{
+	{"Common", "sdp listen codec port host output force duration idle-exit on-loss"},
+	{"Input", "fmtp clock-rate ssrc allow-from interface srtp-key-file second-path"},
+	{"RTSP", "rtsp-transport rtsp-password-file rtsp-fingerprint"},
+	{"Output", "track format pace live"},
+	{"Segment", "segment segment-size keep keep-size on-segment time-zone"},
+	{"Latency and repair", "latency latency-min latency-max nack pli fir fec"},
+	{"RTCP", "rtcp-to rtcp-mux rtcp-xr no-rtcp"},
+	{"H.263+", "vrc-all-sync-copies vrc-max-thread"},
+	{"Monitoring", "http stats log-level log-format"},
+}
+
+// groupedAbove is how many flags a command lists without groups.
+const groupedAbove = 12
+
+// useGroupedHelp replaces the list of flags in the help of root and its commands.
+func useGroupedHelp(root *cobra.Command) {
+	cobra.AddTemplateFunc("flagHelp", flagHelp)
+	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(),
+		"Flags:\n{{.LocalFlags.FlagUsages | trimTrailingWhitespaces}}", "{{flagHelp .LocalFlags}}", 1))
+}
+
+func flagHelp(all *pflag.FlagSet) string {
+	var rest []*pflag.Flag
+	all.VisitAll(func(flag *pflag.Flag) { rest = append(rest, flag) })
+	if len(rest) <= groupedAbove {
+		return flagSection("Flags", rest)
+	}
+	var sections []string
+	for _, group := range flagGroups {
+		var flags []*pflag.Flag
+		for name := range strings.FieldsSeq(group.flags) {
+			if i := slices.Index(rest, all.Lookup(name)); i >= 0 {
+				flags, rest = append(flags, rest[i]), slices.Delete(rest, i, i+1)
+			}
+		}
+		if len(flags) > 0 {
+			sections = append(sections, flagSection(group.title+" flags", flags))
+		}
+	}
+	return strings.Join(append(sections, flagSection("Other flags", rest)), "\n\n")
+}
+
+func flagSection(title string, flags []*pflag.Flag) string {
+	var set pflag.FlagSet
+	for _, flag := range flags {
+		set.AddFlag(flag)
+	}
+	return title + ":\n" + strings.TrimRight(set.FlagUsagesWrapped(helpWidth), "\n")
+}
