@@ -37,8 +37,8 @@ type numbering struct {
 	history      history
 	gaps         gapList
 	placeholders placeholders
-	leaps        []*Packet
-	run          run
+	jumps        []*Packet
+	probation    probation
 }
 
 // New returns an empty buffer.
@@ -77,7 +77,7 @@ func (b *Buffer) push(packet *Packet) {
 	}
 	b.route(packet)
 	if b.busy() {
-		b.admitNearLeaps()
+		b.admitNearJumps()
 		b.advance(packet.Arrival, b.pushSteps())
 	}
 }
@@ -91,9 +91,9 @@ func (b *Buffer) pushSteps() int {
 
 // Holding reports whether packets are waiting behind a gap, or out a
 // numbering's first wait.
-func (b *Buffer) Holding() bool { return b.next <= b.highest || len(b.leaps) > 0 }
+func (b *Buffer) Holding() bool { return b.next <= b.highest || len(b.jumps) > 0 }
 
-func (b *Buffer) busy() bool { return b.Holding() || len(b.run.packets) > 0 }
+func (b *Buffer) busy() bool { return b.Holding() || len(b.probation.packets) > 0 }
 
 // Deadline returns when Advance next has work, or zero for never.
 func (b *Buffer) Deadline() time.Time {
@@ -104,7 +104,7 @@ func (b *Buffer) Deadline() time.Time {
 	if b.next <= b.highest {
 		due = b.gaps.current().opened.Add(b.config.Wait)
 	}
-	return clock.Earliest(due, clock.Earliest(b.leapDeadline(), b.restartDeadline()))
+	return clock.Earliest(due, clock.Earliest(b.jumpDeadline(), b.restartDeadline()))
 }
 
 // Advance gives up the gaps whose wait has ended, and releases what was
@@ -113,14 +113,14 @@ func (b *Buffer) Advance(now time.Time) { b.advance(now, b.config.MaxBurst) }
 
 // advance takes at most limit steps, unless that is 0.
 func (b *Buffer) advance(now time.Time, limit int) {
-	for { // the replay of a run may bring leaps of its own
-		for clock.Due(b.leapDeadline(), now) {
-			b.settleOldestLeap()
+	for { // a resync may bring jumps of its own
+		for clock.Due(b.jumpDeadline(), now) {
+			b.settleOldestJump()
 		}
 		if !clock.Due(b.restartDeadline(), now) {
 			break
 		}
-		b.followRun()
+		b.resync()
 	}
 	opening := b.opening
 	b.behind = false
@@ -131,14 +131,14 @@ func (b *Buffer) advance(now time.Time, limit int) {
 		b.step()
 	}
 	if opening && !b.opening {
-		b.copies.shed() // on a clean path nothing will ever wait again
+		b.copies.dropSpares() // on a clean path nothing will ever wait again
 	}
 }
 
 // Flush releases all that waits. The next packet begins a new numbering.
 func (b *Buffer) Flush() {
-	for b.run.convincing() {
-		b.followRun()
+	for b.probation.valid() {
+		b.resync()
 	}
 	b.end()
 }
@@ -172,16 +172,16 @@ func (b *Buffer) begin(first *Packet) {
 	b.begun, b.opening = true, true
 	b.lowest, b.next, b.highest = number, number, number-1
 	b.history.begin(first)
-	b.gaps.add(gap{first: number - maxMisorder, end: number, opened: first.Arrival, timestamp: first.Timestamp})
+	b.gaps.add(gap{first: number - maxDropout, end: number, opened: first.Arrival, timestamp: first.Timestamp})
 }
 
 // end releases what the numbering still holds, and forgets it.
 func (b *Buffer) end() {
-	for len(b.leaps) > 0 {
-		b.settleOldestLeap()
+	for len(b.jumps) > 0 {
+		b.settleOldestJump()
 	}
-	for len(b.run.packets) > 0 {
-		b.dismissOldestSuspect()
+	for len(b.probation.packets) > 0 {
+		b.dropOldestOnProbation()
 	}
 	for b.next <= b.highest {
 		b.step()
@@ -209,8 +209,8 @@ func (b *Buffer) accept(packet *Packet) {
 	} else {
 		b.keep(packet)
 	}
-	if extends && len(b.run.packets) > 0 {
-		b.doubtRun(packet.Arrival)
+	if extends && len(b.probation.packets) > 0 {
+		b.interruptProbation(packet.Arrival)
 	}
 }
 

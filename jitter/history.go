@@ -53,7 +53,7 @@ func (h *history) extend(packet *Packet, highest int64) {
 		h.ticks += int64(int32(packet.Timestamp - h.latestTimestamp))
 		h.latestTimestamp = packet.Timestamp
 	}
-	if packet.Arrival.After(h.latestArrival) { // a leap is accepted after its time
+	if packet.Arrival.After(h.latestArrival) { // a jump is accepted after its time
 		h.latestArrival = packet.Arrival
 	}
 }
@@ -73,10 +73,10 @@ func (h *history) matches(packet *Packet, highest int64) bool {
 	return h.timestamps[packet.Number&(rememberedTimestamps-1)] == packet.Timestamp
 }
 
-// explainsJump reports whether a packet far ahead is this numbering's, after
+// explainsDropout reports whether a packet far ahead is this numbering's, after
 // an outage.
-func (h *history) explainsJump(packet *Packet, highest int64) bool {
-	return packet.Number > highest+maxMisorder && h.fitsPace(packet, highest)
+func (h *history) explainsDropout(packet *Packet, highest int64) bool {
+	return packet.Number > highest+maxDropout && h.fitsPace(packet, highest)
 }
 
 // fitsPace reports whether the packet is about as far from the highest in

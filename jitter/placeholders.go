@@ -1,6 +1,6 @@
 package jitter
 
-// placeholderReach is how far from the numbering a placeholder is believed.
+// placeholderReach is how far from the numbering a placeholder is accepted.
 // Further off, it may be counting for itself, and would hide every loss.
 const placeholderReach = 256
 
@@ -12,8 +12,8 @@ type placeholders struct {
 	numbers *numberSet // nil until there is one
 	top     int64      // the highest number offered and marked
 
-	genuine  bool // one has had its number to itself
-	borrowed bool // one has shared its number with media
+	exclusive bool // one has had its number to itself
+	shared    bool // one has shared its number with media
 }
 
 func (p *placeholders) has(number int64) bool { return p.numbers != nil && p.numbers.has(number) }
@@ -23,7 +23,7 @@ func (p *placeholders) has(number int64) bool { return p.numbers != nil && p.num
 func (p *placeholders) offer(number, lowest, highest int64, received bool) {
 	switch {
 	case number <= highest && received:
-		p.borrowed = true
+		p.shared = true
 	case number >= lowest && number <= max(highest, p.top)+placeholderReach:
 		p.mark(number)
 		p.top = max(p.top, number)
@@ -52,12 +52,12 @@ func (p *placeholders) confine(lowest, highest int64) {
 func (p *placeholders) yield(number int64) {
 	if p.has(number) {
 		p.numbers.remove(number)
-		p.borrowed = true
+		p.shared = true
 	}
 }
 
 // settles reports whether a placeholder ends the wait for the number.
-func (p *placeholders) settles(number int64) bool { return p.genuine && !p.borrowed && p.has(number) }
+func (p *placeholders) settles(number int64) bool { return p.exclusive && !p.shared && p.has(number) }
 
 // use reports whether a placeholder stands in for the number, and forgets it.
 func (p *placeholders) use(number int64) bool {
@@ -65,6 +65,6 @@ func (p *placeholders) use(number int64) bool {
 		return false
 	}
 	p.numbers.remove(number)
-	p.genuine = true
+	p.exclusive = true
 	return true
 }

@@ -10,39 +10,39 @@ const (
 	// restartSilence is how long the old numbering must have stood still
 	// before another takes its place.
 	restartSilence = 500 * time.Millisecond
-	// replaySpan is how long a run of mere copies, or a rival one, must last
-	// to be a restart.
+	// replaySpan is how long duplicates, or packets that come beside the old
+	// numbering, must go on to be a restart.
 	replaySpan = 100 * time.Millisecond
 	// outageSlack is how far the time that passed in a jump may be from what
 	// so many packets usually take, either way, for the jump to be loss.
 	outageSlack = 16
 )
 
-// A run is the suspects, in arrival order: packets that do not fit the
-// numbering, and may be the start of another.
-type run struct {
+// probation holds, in arrival order, the packets that do not fit the numbering
+// and may be the start of another (RFC 3550 A.1).
+type probation struct {
 	packets []*Packet
-	// anchor is the first suspect that had enough close to it, since the old
+	// anchor is the first packet with minSequential close to it, since the old
 	// numbering last advanced.
 	anchor *Packet
-	// doubted is when that was, if the run had begun.
-	doubted time.Time
-	// novel says that some suspect is no straggler of the old numbering.
+	// interrupted is when that was, if any packet was on probation then.
+	interrupted time.Time
+	// novel says that some packet is no late one of the old numbering.
 	novel bool
-	// rival says that the run has gone on beside the old numbering, as that of
-	// a second sender with the same SSRC would.
-	rival bool
+	// concurrent says that the packets have come beside the old numbering, as
+	// those of a second sender with the same SSRC would.
+	concurrent bool
 }
 
-func (r *run) add(packet *Packet, novel bool) {
-	r.packets = append(r.packets, packet)
-	r.novel = r.novel || novel
-	if r.anchor != nil {
+func (p *probation) add(packet *Packet, novel bool) {
+	p.packets = append(p.packets, packet)
+	p.novel = p.novel || novel
+	if p.anchor != nil {
 		return
 	}
 	neighbours := 0
 	var first *Packet
-	for _, other := range r.packets[max(0, len(r.packets)-maxStride):] {
+	for _, other := range p.packets[max(0, len(p.packets)-maxSkip):] {
 		if !near(other.Sequence, packet.Sequence) {
 			continue
 		}
@@ -50,67 +50,67 @@ func (r *run) add(packet *Packet, novel bool) {
 			first = other
 		}
 	}
-	if neighbours >= witnesses {
-		r.anchor = first
+	if neighbours >= minSequential {
+		p.anchor = first
 	}
 }
 
-func (r *run) convincing() bool {
-	if r.anchor == nil {
+// valid reports whether the packets amount to a numbering of their own.
+func (p *probation) valid() bool {
+	if p.anchor == nil {
 		return false
 	}
-	since := clock.Latest(r.anchor.Arrival, r.doubted)
-	return r.novel && !r.rival || r.packets[len(r.packets)-1].Arrival.Sub(since) >= replaySpan
+	since := clock.Latest(p.anchor.Arrival, p.interrupted)
+	return p.novel && !p.concurrent || p.packets[len(p.packets)-1].Arrival.Sub(since) >= replaySpan
 }
 
-// continuedBy reports whether the packet follows the run although its number
-// would fit the old numbering, as when a restart lands just below it.
-func (r *run) continuedBy(packet *Packet, oldTimestamp uint32) bool {
-	if len(r.packets) == 0 {
+// continuedBy reports whether the packet follows those on probation although
+// its number would fit the old numbering, as when a restart lands just below it.
+func (p *probation) continuedBy(packet *Packet, oldTimestamp uint32) bool {
+	if len(p.packets) == 0 {
 		return false
 	}
-	last := r.packets[len(r.packets)-1]
+	last := p.packets[len(p.packets)-1]
 	fromOld := distance(packet.Timestamp, oldTimestamp)
 	return near(packet.Sequence, last.Sequence) && distance(packet.Timestamp, last.Timestamp) < fromOld &&
-		(r.convincing() || fromOld > nearTicks)
+		(p.valid() || fromOld > nearTicks)
 }
 
-func near(a, b uint16) bool { return a-b+maxStride <= 2*maxStride }
+func near(a, b uint16) bool { return a-b+maxSkip <= 2*maxSkip }
 
-// suspect adds a packet to the run.
-func (b *Buffer) suspect(packet *Packet, novel bool) {
+func (b *Buffer) putOnProbation(packet *Packet, novel bool) {
 	if packet.Resent {
 		b.reject(packet)
 		return
 	}
-	b.run.add(b.copies.clone(packet), novel)
-	for len(b.run.packets) > 0 && b.copies.lent > MaxBytes {
-		if b.run.convincing() {
-			b.followRun()
+	b.probation.add(b.copies.clone(packet), novel)
+	for len(b.probation.packets) > 0 && b.copies.lent > MaxBytes {
+		if b.probation.valid() {
+			b.resync()
 			return
 		}
-		b.dismissOldestSuspect()
+		b.dropOldestOnProbation()
 	}
 }
 
-// doubtRun is told that the old numbering goes on. The newest suspects stay,
-// since a restart may have overtaken the old numbering's last packets.
-func (b *Buffer) doubtRun(now time.Time) {
-	b.run.anchor, b.run.doubted = nil, now
-	for len(b.run.packets) > 0 && now.Sub(b.run.packets[0].Arrival) >= benefitOfDoubt {
-		b.dismissOldestSuspect()
+// interruptProbation is told that the old numbering goes on. The newest
+// packets stay, since a restart may have overtaken the old numbering's last packets.
+func (b *Buffer) interruptProbation(now time.Time) {
+	b.probation.anchor, b.probation.interrupted = nil, now
+	for len(b.probation.packets) > 0 && now.Sub(b.probation.packets[0].Arrival) >= probationTime {
+		b.dropOldestOnProbation()
 	}
 }
 
-func (b *Buffer) dismissOldestSuspect() {
-	packet := b.run.packets[0]
-	b.run.packets[0] = nil
-	b.run.packets = b.run.packets[1:]
-	if packet == b.run.anchor {
-		b.run.anchor = nil
+func (b *Buffer) dropOldestOnProbation() {
+	packet := b.probation.packets[0]
+	b.probation.packets[0] = nil
+	b.probation.packets = b.probation.packets[1:]
+	if packet == b.probation.anchor {
+		b.probation.anchor = nil
 	}
-	b.run.rival = len(b.run.packets) > 0
-	b.run.novel = b.run.novel && b.run.rival
+	b.probation.concurrent = len(b.probation.packets) > 0
+	b.probation.novel = b.probation.novel && b.probation.concurrent
 	if b.opening && packet.Number <= b.highest && b.awaited(packet) && b.recognizes(packet) {
 		b.accept(packet) // it was only slow
 	} else {
@@ -120,21 +120,21 @@ func (b *Buffer) dismissOldestSuspect() {
 }
 
 func (b *Buffer) restartDeadline() time.Time {
-	if !b.run.convincing() {
+	if !b.probation.valid() {
 		return time.Time{}
 	}
 	return b.history.latestArrival.Add(restartSilence)
 }
 
-// followRun carries on from the run's anchor, and replays the rest of the run.
-func (b *Buffer) followRun() {
-	packets, anchor := b.run.packets, b.run.anchor
-	b.run = run{}
-	// The run is on its way out, and must not crowd out its own replay.
+// resync carries on from the anchor, and replays the other packets on probation.
+func (b *Buffer) resync() {
+	packets, anchor := b.probation.packets, b.probation.anchor
+	b.probation = probation{}
+	// These copies must not count against MaxBytes while they are replayed.
 	for _, packet := range packets {
-		b.copies.disown(packet)
+		b.copies.untrack(packet)
 	}
-	if !b.history.explainsJump(anchor, b.highest) {
+	if !b.history.explainsDropout(anchor, b.highest) {
 		b.end()
 		b.config.Restart()
 		b.begin(anchor)

@@ -90,22 +90,22 @@ func TestLonePacketAfterAnOutageIsReleased(t *testing.T) {
 	r.expect(t, "lost499 500")
 }
 
-func TestWildNumbersCostNothing(t *testing.T) {
+func TestRandomNumbersCostNothing(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for _, perPacket := range []float64{0.05, 1} {
-		r, wild := newRig(), 0
+		r, strays := newRig(), 0
 		r.stream(usual, 0, 20)
 		for serial := 20; serial < 2000; serial++ {
 			if random.Float64() < perPacket {
 				// Far enough ahead that the stream does not reach it while it is kept.
 				r.pushPacket(numbering{usual.sequence + uint16(serial+100+random.IntN(30000)), random.Uint32()}.packet(0))
-				wild++
+				strays++
 			}
 			r.stream(usual, serial, serial+1)
 		}
 		r.expectAll(t, 2000, 0, 0)
-		if r.outcomes[jitter.Stray] < wild-50 {
-			t.Errorf("%d of %d were strays", r.outcomes[jitter.Stray], wild)
+		if r.outcomes[jitter.Stray] < strays-50 {
+			t.Errorf("%d of %d were strays", r.outcomes[jitter.Stray], strays)
 		}
 	}
 }

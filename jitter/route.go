@@ -6,19 +6,20 @@ import (
 )
 
 const (
-	// maxStride is the furthest that one packet is believed to be ahead of the
-	// highest. Taking a wild number at its word would make all before it late.
-	maxStride = 32
-	// maxMisorder is the furthest that several packets are believed to be from
-	// the rest without a pause in the numbering: RFC 3550's MAX_DROPOUT.
-	maxMisorder = 3000
-	// witnesses is how many packets make a jump more than a few strays.
-	witnesses = 8
-	// benefitOfDoubt is the least time for which an odd packet is kept.
-	benefitOfDoubt = 250 * time.Millisecond
-	// echoTime is how long after a numbering's last advance an old packet is
-	// taken for a straggler rather than for the same stream played again.
-	echoTime = time.Second
+	// maxSkip is the furthest ahead of the highest that a packet is accepted at
+	// once. Accepting one corrupt number would make all before it late.
+	maxSkip = 32
+	// maxDropout is the largest jump that is taken for loss rather than for a
+	// restart: RFC 3550's MAX_DROPOUT.
+	maxDropout = 3000
+	// minSequential is how many packets confirm a jump or a restart, like RFC
+	// 3550's MIN_SEQUENTIAL.
+	minSequential = 8
+	// probationTime is the least time for which a packet that does not fit is kept.
+	probationTime = 250 * time.Millisecond
+	// lateLimit is how long after a numbering's last advance an old packet is
+	// taken for a late one rather than for the same stream played again.
+	lateLimit = time.Second
 )
 
 // route decides whether the packet is of this numbering.
@@ -28,18 +29,18 @@ func (b *Buffer) route(packet *Packet) {
 	switch {
 	case packet.Placeholder:
 		b.placeholders.offer(packet.Number, b.floor(), b.highest, b.history.has(packet.Number))
-	case b.run.continuedBy(packet, b.history.latestTimestamp) || ahead > maxMisorder:
-		b.suspect(packet, true)
-	case ahead > maxStride && packet.Resent:
+	case b.probation.continuedBy(packet, b.history.latestTimestamp) || ahead > maxDropout:
+		b.putOnProbation(packet, true)
+	case ahead > maxSkip && packet.Resent:
 		b.reject(packet)
-	case ahead > maxStride:
-		b.holdLeap(packet)
+	case ahead > maxSkip:
+		b.holdJump(packet)
 	case ahead > 0 || b.awaited(packet) && !b.predates(packet):
 		b.accept(packet)
 	case !b.recognizes(packet):
-		b.suspect(packet, true)
-	case b.predates(packet) || packet.Arrival.Sub(b.history.latestArrival) >= echoTime:
-		b.suspect(packet, false)
+		b.putOnProbation(packet, true)
+	case b.predates(packet) || packet.Arrival.Sub(b.history.latestArrival) >= lateLimit:
+		b.putOnProbation(packet, false)
 	default:
 		b.reject(packet)
 	}
@@ -57,7 +58,7 @@ func (b *Buffer) floor() int64 {
 // late that it may as well be a restart at a lower number.
 func (b *Buffer) predates(packet *Packet) bool {
 	below := b.lowest - packet.Number
-	return (below > maxStride || below > 0 && !b.opening) && packet.Arrival.Sub(b.history.began) >= benefitOfDoubt
+	return (below > maxSkip || below > 0 && !b.opening) && packet.Arrival.Sub(b.history.began) >= probationTime
 }
 
 // awaited reports whether a packet below the highest can still be released.
@@ -71,7 +72,7 @@ func (b *Buffer) awaited(packet *Packet) bool {
 	switch lowest := b.waiting.get(b.next); {
 	case len(packet.Payload) == 0 || len(lowest.Payload) == 0:
 		return true
-	case b.next-packet.Number <= maxStride:
+	case b.next-packet.Number <= maxSkip:
 		return distance(packet.Timestamp, lowest.Timestamp) < nearTicks
 	default:
 		return couldPrecede(packet.Timestamp, lowest.Timestamp)
@@ -103,52 +104,50 @@ func (b *Buffer) reject(packet *Packet) {
 	}
 }
 
-// holdLeap sets aside a packet that is further ahead than maxStride, until
-// others bear it out. That delays nothing, since a gap lies before it.
-func (b *Buffer) holdLeap(packet *Packet) {
-	b.leaps = append(b.leaps, b.copies.clone(packet))
-	if len(b.leaps) < witnesses {
+// holdJump sets aside a packet that is further ahead than maxSkip, until
+// others confirm the jump. That delays nothing, since a gap lies before it.
+func (b *Buffer) holdJump(packet *Packet) {
+	b.jumps = append(b.jumps, b.copies.clone(packet))
+	if len(b.jumps) < minSequential {
 		return
 	}
-	// Among many numbers that are wilder still, a few near ones prove nothing.
-	if len(b.run.packets) > witnesses {
-		b.settleLeap(0, false)
+	// Among many random numbers, a few near ones confirm nothing.
+	if len(b.probation.packets) > minSequential {
+		b.settleJump(0, false)
 		return
 	}
-	for len(b.leaps) > 0 {
-		b.settleLeap(0, true)
+	for len(b.jumps) > 0 {
+		b.settleJump(0, true)
 	}
 }
 
-func (b *Buffer) admitNearLeaps() {
-	near := func(leap *Packet) bool { return leap.Number <= b.highest+maxStride }
-	for i := slices.IndexFunc(b.leaps, near); i >= 0; i = slices.IndexFunc(b.leaps, near) {
-		b.settleLeap(i, true)
+func (b *Buffer) admitNearJumps() {
+	near := func(jump *Packet) bool { return jump.Number <= b.highest+maxSkip }
+	for i := slices.IndexFunc(b.jumps, near); i >= 0; i = slices.IndexFunc(b.jumps, near) {
+		b.settleJump(i, true)
 	}
 }
 
-func (b *Buffer) leapPatience() time.Duration { return max(b.config.Wait, benefitOfDoubt) }
-
-func (b *Buffer) leapDeadline() time.Time {
-	if len(b.leaps) == 0 {
+func (b *Buffer) jumpDeadline() time.Time {
+	if len(b.jumps) == 0 {
 		return time.Time{}
 	}
-	return b.leaps[0].Arrival.Add(b.leapPatience())
+	return b.jumps[0].Arrival.Add(max(b.config.Wait, probationTime))
 }
 
-// settleOldestLeap believes a leap unless the numbering went on well after it.
-func (b *Buffer) settleOldestLeap() {
-	b.settleLeap(0, b.history.latestArrival.Sub(b.leaps[0].Arrival) < benefitOfDoubt/2)
-	b.admitNearLeaps()
+// settleOldestJump accepts a jump unless the numbering went on well after it.
+func (b *Buffer) settleOldestJump() {
+	b.settleJump(0, b.history.latestArrival.Sub(b.jumps[0].Arrival) < probationTime/2)
+	b.admitNearJumps()
 }
 
-func (b *Buffer) settleLeap(i int, believed bool) {
-	leap := b.leaps[i]
-	b.leaps = slices.Delete(b.leaps, i, i+1)
-	if believed && (leap.Number > b.highest || b.awaited(leap)) {
-		b.accept(leap)
+func (b *Buffer) settleJump(i int, confirmed bool) {
+	jump := b.jumps[i]
+	b.jumps = slices.Delete(b.jumps, i, i+1)
+	if confirmed && (jump.Number > b.highest || b.awaited(jump)) {
+		b.accept(jump)
 	} else {
-		b.reject(leap)
+		b.reject(jump)
 	}
-	b.copies.recycle(leap)
+	b.copies.recycle(jump)
 }

@@ -37,18 +37,18 @@ func (p *pool) clone(packet *Packet) *Packet {
 }
 
 func (p *pool) recycle(clone *Packet) {
-	p.disown(clone)
+	p.untrack(clone)
 	if p.spareSize+cap(clone.Payload) <= spareBytes {
 		p.spare = append(p.spare, clone)
 		p.spareSize += cap(clone.Payload)
 	}
 }
 
-// shed lets the spares go.
-func (p *pool) shed() { p.spare, p.spareSize = nil, 0 }
+// dropSpares lets the spares go.
+func (p *pool) dropSpares() { p.spare, p.spareSize = nil, 0 }
 
-// disown leaves a copy to the garbage collector.
-func (p *pool) disown(clone *Packet) { p.lent -= cap(clone.Payload) }
+// untrack leaves a copy to the garbage collector.
+func (p *pool) untrack(clone *Packet) { p.lent -= cap(clone.Payload) }
 
 // A window finds waiting packets by number. Its length is a power of two.
 type window []*Packet

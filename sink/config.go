@@ -155,7 +155,7 @@ func (c Config) destination() destination.Config {
 		Archive: archive.Config{
 			Pattern: names, Keep: c.Keep, KeepSize: c.KeepSize, Command: c.OnSegment,
 			Recover:  func(file *os.File) error { return format.Recover(c.Format, file) },
-			Segments: c.segmented(), Patient: c.Block, Logger: c.Logger,
+			Segments: c.segmented(), Block: c.Block, Logger: c.Logger,
 		},
 	}
 }

@@ -112,7 +112,7 @@ func (q *queue) state() string {
 		return "failed"
 	case q.frozen:
 		return "closed"
-	case q.full() && !q.block, !q.asleep && time.Since(q.takenAt) > stallTime:
+	case q.full() && !q.block, !q.idle && time.Since(q.takenAt) > stallTime:
 		return "stalled"
 	case q.writing:
 		return "writing"

@@ -38,7 +38,7 @@ type queue struct {
 	room       sync.Cond
 	head, tail *entry
 	fresh      int64 // bytes pushed since the writer last took any
-	asleep     bool  // the writer has no tick to come
+	idle       bool  // the writer has no tick to come
 	closing    bool
 	// gates holds, by track, what becomes of frames until the next keyframe.
 	gates []Result
@@ -60,7 +60,7 @@ type queue struct {
 func newQueue(config Config, live bool) *queue {
 	q := &queue{
 		ceiling: fileCeiling, wakeAt: batchSize, block: config.Block, logger: config.Logger,
-		wake: make(chan struct{}, 1), asleep: true, gates: slices.Repeat([]Result{Skipped}, len(config.Tracks)),
+		wake: make(chan struct{}, 1), idle: true, gates: slices.Repeat([]Result{Skipped}, len(config.Tracks)),
 		counters: counters{tracks: make([]trackCounters, len(config.Tracks))},
 	}
 	q.room.L = &q.mu
@@ -81,7 +81,7 @@ func (q *queue) push(track int, ssrc uint32, frame *reassembly.Frame) Result {
 	case Queued:
 		if sent := q.tryShortcut(frame); sent == 0 || sent < len(frame.Data) {
 			q.append(newEntry(track, ssrc, frame, sent))
-			wake = q.asleep || q.fresh >= q.wakeAt
+			wake = q.idle || q.fresh >= q.wakeAt
 		}
 	case Dropped:
 		q.dropped += weight(frame)
@@ -186,7 +186,7 @@ func (q *queue) take(now time.Time) (first *entry, closing bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	first, q.head, q.tail, q.fresh = q.head, nil, nil, 0
-	q.asleep, q.takenAt, q.shortcut = first == nil, now, nil
+	q.idle, q.takenAt, q.shortcut = first == nil, now, nil
 	return first, q.closing
 }
 
@@ -229,7 +229,7 @@ func (q *queue) discard() {
 	for q.head != nil {
 		q.head = q.release(q.head)
 	}
-	q.tail, q.fresh, q.asleep, q.shortcut = nil, 0, true, nil
+	q.tail, q.fresh, q.idle, q.shortcut = nil, 0, true, nil
 	q.loseAll()
 	q.room.Broadcast()
 }

@@ -94,8 +94,8 @@ func TestIdleOutputNeverWakes(t *testing.T) {
 			time.Sleep(time.Hour)
 			o.queue.mu.Lock()
 			defer o.queue.mu.Unlock()
-			if asleep := time.Since(o.queue.takenAt); asleep < time.Hour-time.Second {
-				t.Errorf("the writer last woke %v ago", asleep)
+			if idle := time.Since(o.queue.takenAt); idle < time.Hour-time.Second {
+				t.Errorf("the writer last woke %v ago", idle)
 			}
 		})
 	}

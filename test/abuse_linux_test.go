@@ -61,7 +61,7 @@ func abuses() []abuse {
 			source.SSRC = uint32(i / 2)
 			return sender.Payload{Data: slice}
 		}, foreign},
-		{"wild sequence numbers", "h264", "", 8000, func(i int, source *sender.Source, random *rand.Rand) sender.Payload {
+		{"random sequence numbers", "h264", "", 8000, func(i int, source *sender.Source, random *rand.Rand) sender.Payload {
 			if i > 1 {
 				source.Sequence = uint16(random.Uint32())
 			}
@@ -71,7 +71,7 @@ func abuses() []abuse {
 			source.Sequence++
 			return sender.Payload{Data: slice, Timestamp: int64(i)}
 		}, func(t stats.Track) bool { return t.PacketsLost > 1000 }},
-		{"wild DONs", "h264", deep, 8000, func(i int, _ *sender.Source, random *rand.Rand) sender.Payload {
+		{"random DONs", "h264", deep, 8000, func(i int, _ *sender.Source, random *rand.Rand) sender.Payload {
 			head := binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16([]byte{25}, uint16(random.Uint32())), uint16(len(slice)))
 			return sender.Payload{Data: append(head, slice...), Timestamp: int64(i)}
 		}, func(t stats.Track) bool { return t.FramesWithheld+t.FramesDamaged > 1000 }},

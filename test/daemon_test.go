@@ -219,7 +219,7 @@ func TestSystemdIsNotified(t *testing.T) {
 	expect := func(state string) {
 		t.Helper()
 		message := make([]byte, 256)
-		_ = socket.SetReadDeadline(time.Now().Add(patience)) // the read reports a closed socket
+		_ = socket.SetReadDeadline(time.Now().Add(waitLimit)) // the read reports a closed socket
 		if _, _, err := socket.ReadFrom(message); err != nil || !bytes.HasPrefix(message, []byte(state)) {
 			t.Fatalf("got %q, %v; want %s", bytes.TrimRight(message, "\x00"), err, state)
 		}

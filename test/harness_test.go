@@ -24,8 +24,8 @@ import (
 	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
-// patience bounds every wait. It is long because a machine may be busy.
-const patience = time.Minute
+// waitLimit bounds every wait. It is long because a machine may be busy.
+const waitLimit = time.Minute
 
 // testsPerCore is the default of -parallel. Go's own, one, suits tests that
 // compute, and these mostly wait.
@@ -185,7 +185,7 @@ func (p *process) wait() int {
 	p.t.Helper()
 	select {
 	case <-p.exited:
-	case <-time.After(patience):
+	case <-time.After(waitLimit):
 		p.t.Fatalf("%s did not exit", p.cmd)
 	}
 	return p.cmd.ProcessState.ExitCode()
@@ -219,7 +219,7 @@ func readStats(t *testing.T, path string) (report stats.Report) {
 // eventually waits for a condition.
 func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(10 * time.Millisecond) {
+	for deadline := time.Now().Add(waitLimit); !holds(); time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting until %s", what)
 		}

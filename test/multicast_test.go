@@ -264,7 +264,7 @@ func TestMulticastReportsReachTheSender(t *testing.T) {
 		rxd := startRXD(n.t, "recv", "--sdp", n.sdp(n.group, ""), "--interface", "in1", "-o", filepath.Join(n.dir, "out.h264"))
 		n.send(1, 2, n.group)
 
-		n.must(reports.SetReadDeadline(time.Now().Add(patience)))
+		n.must(reports.SetReadDeadline(time.Now().Add(waitLimit)))
 		data := make([]byte, 1500)
 		size, err := reports.Read(data)
 		n.must(err)

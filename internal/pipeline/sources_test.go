@@ -62,14 +62,14 @@ func TestByeFlushesTheDeinterleaver(t *testing.T) {
 func TestSecondSenderIsNeverMixedIn(t *testing.T) {
 	for _, ssrc := range []uint32{7, videoSSRC} {
 		r := newRig(t, video)
-		rival := later(5*ms, packetize(&sender.Source{SSRC: ssrc, PayloadType: 96, Sequence: 20000, TimestampBase: 1 << 30}, h264Clip))
-		rival = rival[:len(rival)-3]
+		second := later(5*ms, packetize(&sender.Source{SSRC: ssrc, PayloadType: 96, Sequence: 20000, TimestampBase: 1 << 30}, h264Clip))
+		second = second[:len(second)-3]
 		r.arrive(videoPort, packetize(videoSource(), h264Clip)...)
-		r.arriveFrom(otherHost, videoPort, rival...)
+		r.arriveFrom(otherHost, videoPort, second...)
 		r.settle()
 		r.stream.Finish()
 		r.requirePictures(h264Clip)
-		equal(t, "foreign", r.track().PacketsForeign, int64(len(rival)))
+		equal(t, "foreign", r.track().PacketsForeign, int64(len(second)))
 		equal(t, "source changes", r.track().SourceChanges, 0)
 		equal(t, "sender", r.track().Sender, senderAddr.String())
 	}
@@ -102,13 +102,13 @@ func TestAllowFromCoversRTPAndRTCP(t *testing.T) {
 	r := newRig(t, video, func(s *config.Stream, _ *pipeline.Env) {
 		s.AllowFrom = []netip.Prefix{netip.MustParsePrefix("127.0.0.2/32")}
 	})
-	intruder := packetize(&sender.Source{SSRC: 7, PayloadType: 96}, h264Clip)
-	r.arriveFrom(otherHost, videoPort, intruder...)
+	denied := packetize(&sender.Source{SSRC: 7, PayloadType: 96}, h264Clip)
+	r.arriveFrom(otherHost, videoPort, denied...)
 	r.arriveFrom(otherHost, videoPort+1, control(t, 0, &rtcp.SenderReport{SSRC: videoSSRC}))
 	r.arrive(videoPort, later(ms, packetize(videoSource(), h264Clip))...)
 	track := r.settle()
 	r.requirePictures(h264Clip)
-	equal(t, "denied", track.PacketsDenied, int64(len(intruder)+1))
+	equal(t, "denied", track.PacketsDenied, int64(len(denied)+1))
 	equal(t, "RTCP received", track.RTCPReceived, 0)
 }
 

@@ -66,7 +66,7 @@ func (r *rig) report() {
 	}
 }
 
-func TestOnlyTheSourceIsBelievedEvenAheadOfItsMedia(t *testing.T) {
+func TestOnlyTheSourceIsAcceptedEvenAheadOfItsMedia(t *testing.T) {
 	r := newRig()
 	r.receive(t, 1, "127.0.0.2:4001", &pion.SenderReport{SSRC: 7, NTPTime: 1 << 32, RTPTime: 1})
 	r.receive(t, 1, "127.0.0.3:4001", &pion.SenderReport{SSRC: 7, NTPTime: 1 << 32, RTPTime: 2})
@@ -74,7 +74,7 @@ func TestOnlyTheSourceIsBelievedEvenAheadOfItsMedia(t *testing.T) {
 	r.receive(t, 1, "127.0.0.2:4001", &pion.SenderReport{SSRC: 8, NTPTime: 1 << 32, RTPTime: 3})
 	r.receive(t, 1, "127.0.0.3:4001", &pion.Goodbye{Sources: []uint32{7}})
 	if !slices.Equal(r.timestamps, []uint32{1}) || r.SaidBye() {
-		t.Errorf("believed the reports %v, and BYE: %t", r.timestamps, r.SaidBye())
+		t.Errorf("accepted the reports %v, and BYE: %t", r.timestamps, r.SaidBye())
 	}
 }
 

@@ -15,8 +15,8 @@ import (
 // network reorders and duplicates packets, well within the wait.
 var network = netsim.Model{Jitter: 60 * time.Millisecond, Duplicates: 0.05}
 
-// A showcase is one stream of the demo, and the file that must come of it.
-type showcase struct {
+// A scenario is one stream of the demo, and the file that must come of it.
+type scenario struct {
 	title     string
 	file      string
 	settings  config.Stream
@@ -26,9 +26,9 @@ type showcase struct {
 	wanted string
 }
 
-func showcases() ([]showcase, error) {
+func scenarios() ([]scenario, error) {
 	sound, err := interleavedAAC()
-	return []showcase{interleavedH264(), sound, damagedVRC()}, err
+	return []scenario{interleavedH264(), sound, damagedVRC()}, err
 }
 
 // number gives the payloads sequence numbers that wrap early on.
@@ -36,12 +36,12 @@ func number(payloads []sender.Payload) []sender.Datagram {
 	return (&sender.Source{SSRC: 0x727864, PayloadType: 96, Sequence: 65520}).Packets(payloads)
 }
 
-func interleavedH264() showcase {
+func interleavedH264() scenario {
 	pictures := clip.H264()
 	payloads, fmtp := sender.H264(pictures, sender.H264Options{
 		Mode: 2, Size: 600, Interleaving: sender.Interleaving{Pictures: 5, Seed: 1, FirstDON: 65500},
 	})
-	show := showcase{
+	show := scenario{
 		title: "H.264 in mode 2, slices interleaved over five pictures", file: "mode2.h264",
 		settings: config.Stream{Codec: "h264", FMTP: fmtp}, datagrams: number(payloads), wanted: "the clip",
 	}
@@ -51,10 +51,10 @@ func interleavedH264() showcase {
 	return show
 }
 
-func interleavedAAC() (showcase, error) {
+func interleavedAAC() (scenario, error) {
 	units := clip.AAC()
 	payloads, fmtp := sender.InterleavedAAC(units, clip.AACConfig())
-	show := showcase{
+	show := scenario{
 		title: "AAC in MPEG4-GENERIC, units interleaved over three packets", file: "interleaved.aac",
 		settings: config.Stream{Codec: "mpeg4-generic", FMTP: fmtp}, datagrams: number(payloads), wanted: "the clip",
 	}
@@ -67,11 +67,11 @@ func interleavedAAC() (showcase, error) {
 
 // damagedVRC loses a packet of thread 1, which costs that thread its pictures
 // up to the next sync picture and thread 0 nothing.
-func damagedVRC() showcase {
+func damagedVRC() scenario {
 	pictures := sender.VRCByGroups(clip.H263(), 2)
 	datagrams := number(sender.H263VRC(pictures, sender.H263PlusOptions{MaxSize: 600}))
 	hit := 2 + slices.IndexFunc(pictures, func(p sender.VRCPicture) bool { return p.Thread == 1 && !p.Sync })
-	show := showcase{
+	show := scenario{
 		title: "H.263+ in two VRC threads, a packet of thread 1 lost", file: "vrc.h263",
 		settings: config.Stream{Codec: "h263-1998"}, datagrams: slices.Delete(datagrams, pictures[hit].First, pictures[hit].First+1),
 	}

@@ -30,7 +30,7 @@ func Run(ctx context.Context, dir string, out io.Writer, log *zap.Logger) error 
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return err
 	}
-	shows, err := showcases()
+	shows, err := scenarios()
 	if err != nil {
 		return err
 	}
@@ -52,7 +52,7 @@ func Run(ctx context.Context, dir string, out io.Writer, log *zap.Logger) error 
 	return errors.Join(errs...)
 }
 
-func (s *showcase) run(ctx context.Context, dir string, log *zap.Logger) (stats.Report, error) {
+func (s *scenario) run(ctx context.Context, dir string, log *zap.Logger) (stats.Report, error) {
 	address, err := freeAddress()
 	if err != nil {
 		return stats.Report{}, err
@@ -81,7 +81,7 @@ func freeAddress() (string, error) {
 	return socket.LocalAddr().String(), socket.Close()
 }
 
-func (s *showcase) check(dir string, track stats.Track, out io.Writer) error {
+func (s *scenario) check(dir string, track stats.Track, out io.Writer) error {
 	fmt.Fprintf(out, "\n%s\n", s.title)
 	fmt.Fprintf(out, "  packets   %d received, %d reordered, %d duplicate, %d lost\n",
 		track.PacketsReceived, track.PacketsReordered, track.PacketsDuplicate, track.PacketsLost)

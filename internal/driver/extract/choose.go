@@ -111,7 +111,7 @@ func (c *chooser) selection() string {
 func (c *chooser) choose(found finding) (choice, error) {
 	streams := c.selected(found.Streams)
 	if len(streams) == 0 && c.selects() {
-		streams = c.selected(found.Doubtful)
+		streams = c.selected(found.Unconfirmed)
 	}
 	switch {
 	case len(streams) == 0 && c.selects():
@@ -121,7 +121,7 @@ func (c *chooser) choose(found finding) (choice, error) {
 	case c.session != nil:
 		return c.chooseBySDP(streams, found)
 	}
-	planned, err := c.planUnaided(c.meant(streams))
+	planned, err := c.planWithoutSDP(c.meant(streams))
 	return choice{jobs: []*job{{plan: planned}}}, err
 }
 
@@ -139,9 +139,9 @@ func (c *chooser) meant(streams []*probe.Stream) []*probe.Stream {
 	return streams
 }
 
-// planUnaided plans for a lone stream, or for the tracks of one session in the
+// planWithoutSDP plans for a lone stream, or for the tracks of one session in the
 // capture, and refuses anything else.
-func (c *chooser) planUnaided(streams []*probe.Stream) (*plan.Stream, error) {
+func (c *chooser) planWithoutSDP(streams []*probe.Stream) (*plan.Stream, error) {
 	if len(streams) == 0 {
 		return nil, refusef("no stream matches --track")
 	}

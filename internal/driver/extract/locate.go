@@ -120,7 +120,7 @@ func goesWith(s, anchor *probe.Stream) bool {
 // chooseBySDP plans the user's SDP at the addresses that the capture has.
 func (c *chooser) chooseBySDP(streams []*probe.Stream, found finding) (choice, error) {
 	// On the SDP's own ports, a lone packet is RTP too.
-	for _, s := range c.selected(found.Doubtful) {
+	for _, s := range c.selected(found.Unconfirmed) {
 		onPort := func(other *probe.Stream) bool { return other.To.Port() == s.To.Port() }
 		if slices.ContainsFunc(c.session.Media, func(m sdp.Media) bool { return c.rank(&m, s) >= samePort }) && !slices.ContainsFunc(streams, onPort) {
 			streams = append(streams, s)

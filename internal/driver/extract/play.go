@@ -22,9 +22,9 @@ const (
 	// maxOpen is how many streams are written at once. One that starts while
 	// so many run is skipped.
 	maxOpen = 1000
-	// readerPatience is how long a pipe's reader is waited for after an
+	// readerTimeout is how long a pipe's reader is waited for after an
 	// interruption. Files are always completed.
-	readerPatience = 3 * time.Second
+	readerTimeout = 3 * time.Second
 )
 
 // A job is one pipeline's share of a capture.
@@ -141,7 +141,7 @@ func releaseOnInterrupt(ctx context.Context, stream *pipeline.Stream) (stop func
 	piped := stream.Urgent()
 	return context.AfterFunc(ctx, func() {
 		if piped {
-			time.AfterFunc(readerPatience, func() { _ = stream.Close(ctx) }) // the player's own Close gets the error
+			time.AfterFunc(readerTimeout, func() { _ = stream.Close(ctx) }) // the player's own Close gets the error
 		}
 	})
 }

@@ -15,8 +15,8 @@ const (
 	// lookAhead is how many bytes are searched for a second host on an SDP's
 	// ports, before the first is taken for the one meant.
 	lookAhead = 32 << 20
-	// livePatience is how often the choice is tried on a pipe that goes on.
-	livePatience = time.Second
+	// pipeInterval is how often the choice is tried on a pipe that goes on.
+	pipeInterval = time.Second
 )
 
 // maxSpool is how many bytes of a pipe are kept on disk for the first pass.
@@ -35,7 +35,7 @@ type finding struct {
 func search(ctx context.Context, file *capture.File, c *chooser, logger *zap.Logger) (finding, error) {
 	early := c.mayDecideEarly()
 	if file.IsPipe() && !early {
-		hint := time.AfterFunc(livePatience, func() {
+		hint := time.AfterFunc(pipeInterval, func() {
 			logger.Info("writing starts when the input ends or on an interrupt; to write one stream as it comes, give --sdp, --port or --ssrc")
 		})
 		defer hint.Stop()
@@ -49,7 +49,7 @@ func search(ctx context.Context, file *capture.File, c *chooser, logger *zap.Log
 		switch {
 		case early && packet.Number >= nextTry:
 			decided, nextTry = c.certain(survey.Result(capture.Tally{}), file.Position() > lookAhead), 2*packet.Number
-		case early && file.IsPipe() && time.Since(triedAt) > livePatience:
+		case early && file.IsPipe() && time.Since(triedAt) > pipeInterval:
 			decided, triedAt = c.possible(survey.Result(capture.Tally{})), time.Now()
 		}
 		spoolFull = file.IsPipe() && file.Position() > maxSpool
@@ -88,7 +88,7 @@ func (c *chooser) certain(found *probe.Result, pastLookAhead bool) bool {
 
 // possible reports whether there is anything to write yet.
 func (c *chooser) possible(found *probe.Result) bool {
-	found.Doubtful = nil
+	found.Unconfirmed = nil
 	_, err := c.choose(finding{Result: found, partial: true})
 	return err == nil
 }

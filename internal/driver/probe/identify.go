@@ -154,8 +154,8 @@ func (c section) names(addr netip.AddrPort) int {
 // sends is like names for the sender, which in SIP nearly always sends from the
 // port that it receives on (RFC 4961).
 func (c section) sends(stream *Stream) int {
-	if sureness := c.names(stream.From); sureness > 1 && !c.of.rtsp {
-		return sureness
+	if score := c.names(stream.From); score > 1 && !c.of.rtsp {
+		return score
 	}
 	return 0
 }
@@ -164,7 +164,7 @@ func (c section) sends(stream *Stream) int {
 // prefers one that agrees with the payloads, and then the last one before the
 // stream began, or else the first after.
 func best(stream *Stream, descriptions []*description, score func(section) int) *section {
-	var winner *section
+	var chosen *section
 	highest := 0
 	for _, d := range nearestFirst(descriptions, stream.firstPacket) {
 		for i := range d.Media {
@@ -174,11 +174,11 @@ func best(stream *Stream, descriptions []*description, score func(section) int) 
 			}
 			c := section{of: d, number: i, media: &d.Media[i], format: format}
 			if points := 3 * score(c); points > 0 && points+stream.Agreement(format) > highest {
-				winner, highest = &c, points+stream.Agreement(format)
+				chosen, highest = &c, points+stream.Agreement(format)
 			}
 		}
 	}
-	return winner
+	return chosen
 }
 
 // Agreement compares a format with what the payloads show: 1 if they confirm

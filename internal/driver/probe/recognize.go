@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// The payloads of each type are judged in samples of samplePackets, until
+	// The payloads of each type are examined in samples of samplePackets, until
 	// one shows the codec or maxSamples have not.
 	samplePackets = 64
 	maxSamples    = 64
@@ -25,17 +25,17 @@ const (
 type sample struct {
 	payloads    [][]byte
 	payloadType uint8
-	judged      int
-	verdict     string
+	examined    int
+	recognized  string
 }
 
 // codec returns the name of the format that the payloads show, if they do.
 func (s *sample) codec() string {
-	if s.verdict == "" && len(s.payloads) > 0 {
+	if s.recognized == "" && len(s.payloads) > 0 {
 		format, _ := codec.Recognize(s.payloads)
 		return format.Name
 	}
-	return s.verdict
+	return s.recognized
 }
 
 // sampleOf returns nil if the flow has too many types already.
@@ -63,7 +63,7 @@ func (r *recognizer) add(f *flow, packet *capture.Packet, payloadType uint8, isS
 		return
 	}
 	s := f.sampleOf(payloadType)
-	if s == nil || s.verdict != "" || s.judged == maxSamples {
+	if s == nil || s.recognized != "" || s.examined == maxSamples {
 		return
 	}
 	if !isStream && r.held >= maxSampleBytes/2 || r.wire.Unmarshal(packet.Data) != nil || len(r.wire.Payload) == 0 {
@@ -74,8 +74,8 @@ func (r *recognizer) add(f *flow, packet *capture.Packet, payloadType uint8, isS
 		r.held += len(r.wire.Payload)
 	}
 	if len(s.payloads) == samplePackets || r.held >= maxSampleBytes && len(s.payloads) > 0 {
-		s.verdict = s.codec()
-		s.judged++
+		s.recognized = s.codec()
+		s.examined++
 		r.release(s)
 	}
 }

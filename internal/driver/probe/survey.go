@@ -124,10 +124,10 @@ func (s *Survey) promote(f *flow) {
 type Result struct {
 	// Streams is in order of appearance.
 	Streams []*Stream
-	// Doubtful holds the flows that have RTP's header, but are too short or too
+	// Unconfirmed holds the flows that have RTP's header, but are too short or too
 	// erratic to be taken for it unless the user says so.
-	Doubtful []*Stream
-	Tally    capture.Tally
+	Unconfirmed []*Stream
+	Tally       capture.Tally
 	// Warnings are the survey's own. The tally has more.
 	Warnings []string
 
@@ -140,8 +140,8 @@ type Result struct {
 func (s *Survey) Result(tally capture.Tally) *Result {
 	r := &Result{Tally: tally, otherUDP: maps.Clone(s.otherUDP), rtcp: s.rtcp}
 	r.Streams = s.describe(slices.Collect(maps.Values(s.streams)))
-	r.Doubtful = s.describe(slices.AppendSeq(slices.Collect(maps.Values(s.young)), maps.Values(s.old)))
-	for _, stream := range r.Doubtful {
+	r.Unconfirmed = s.describe(slices.AppendSeq(slices.Collect(maps.Values(s.young)), maps.Values(s.old)))
+	for _, stream := range r.Unconfirmed {
 		r.otherUDP[stream.To.Port()] += stream.Packets
 	}
 	if s.forgotten > 0 {

@@ -161,8 +161,8 @@ func TestAFloodOfFlowsIsBounded(t *testing.T) {
 		}
 	}
 	r := feed(s, video[10:])
-	if len(r.Streams) > maxStreams || len(r.Doubtful) > 2*maxCandidates || s.recognizer.held > maxSampleBytes+len(junk.Data) {
-		t.Errorf("kept %d streams, %d candidates and %d bytes", len(r.Streams), len(r.Doubtful), s.recognizer.held)
+	if len(r.Streams) > maxStreams || len(r.Unconfirmed) > 2*maxCandidates || s.recognizer.held > maxSampleBytes+len(junk.Data) {
+		t.Errorf("kept %d streams, %d candidates and %d bytes", len(r.Streams), len(r.Unconfirmed), s.recognizer.held)
 	}
 	i := slices.IndexFunc(r.Streams, func(s *Stream) bool { return s.SSRC == 1<<31 })
 	if i < 0 || r.Streams[i].Packets != int64(len(video)) || r.Streams[i].Format.Name != "h264" || !strings.Contains(r.Warnings[0], "limit of 16384 streams") {
@@ -197,7 +197,7 @@ func FuzzSurvey(f *testing.F) {
 		}
 		r := surveyOf(packets)
 		var counted int64
-		for _, s := range slices.Concat(r.Streams, r.Doubtful) {
+		for _, s := range slices.Concat(r.Streams, r.Unconfirmed) {
 			counted += s.Packets
 			if s.Lost < 0 || s.Duplicates+s.Reordered >= s.Packets || s.Format.Name != "" && s.Format.Type != s.Types[0] {
 				t.Fatalf("impossible stream %+v", s)

@@ -19,13 +19,13 @@ const (
 // messages must come from a fixed set. It is not safe for concurrent use.
 type Limiter struct {
 	Logger *zap.Logger
-	// rested is when each message will have its whole burst again.
-	rested map[string]time.Time
+	// refilled is when each message will have its whole burst again.
+	refilled map[string]time.Time
 }
 
 // NewLimiter returns a limiter in front of the logger.
 func NewLimiter(logger *zap.Logger) *Limiter {
-	return &Limiter{Logger: logger, rested: map[string]time.Time{}}
+	return &Limiter{Logger: logger, refilled: map[string]time.Time{}}
 }
 
 // Info logs an event.
@@ -47,10 +47,10 @@ func (l *Limiter) Warn(now time.Time, message string, fields ...zap.Field) {
 func (l *Limiter) Allows(now time.Time, message string) bool { return l.take(now, message, 1) }
 
 func (l *Limiter) take(now time.Time, message string, burst int) bool {
-	rested := clock.Latest(l.rested[message], now)
-	if rested.Sub(now) > time.Duration(burst-1)*repeatInterval {
+	refilled := clock.Latest(l.refilled[message], now)
+	if refilled.Sub(now) > time.Duration(burst-1)*repeatInterval {
 		return false
 	}
-	l.rested[message] = rested.Add(repeatInterval)
+	l.refilled[message] = refilled.Add(repeatInterval)
 	return true
 }

@@ -24,13 +24,13 @@ type tagMeter struct {
 	timestamp uint32
 	size      int
 
-	surplus, run int
+	excess, run int
 }
 
 func (m *tagMeter) add(packet *source.Packet, bytesPerTick int) (encrypted, sure bool) {
-	if surplus := m.size - int(int32(packet.Timestamp-m.timestamp))*bytesPerTick; packet.Sequence == m.sequence+1 {
-		if surplus != m.surplus {
-			m.surplus, m.run = surplus, 0
+	if excess := m.size - int(int32(packet.Timestamp-m.timestamp))*bytesPerTick; packet.Sequence == m.sequence+1 {
+		if excess != m.excess {
+			m.excess, m.run = excess, 0
 		}
 		m.run++
 	}
@@ -38,7 +38,7 @@ func (m *tagMeter) add(packet *source.Packet, bytesPerTick int) (encrypted, sure
 	switch {
 	case m.run < sureRun:
 		return false, false
-	case m.surplus < minTrailer || m.surplus > maxTrailer:
+	case m.excess < minTrailer || m.excess > maxTrailer:
 		return false, true
 	}
 	random := evenlySpread(packet.Payload)

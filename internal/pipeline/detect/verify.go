@@ -9,10 +9,10 @@ import (
 )
 
 const (
-	// sampleSize is how many payloads are judged together.
+	// sampleSize is how many payloads are examined together.
 	sampleSize = 32
 	// minAudioSample is how many must look like video before a track that is
-	// said to be audio is not believed. A few could by chance.
+	// said to be audio is overruled. A few could by chance.
 	minAudioSample = 16
 
 	// A malformed payload adds malformedWeight to a score, and a sound one takes
@@ -40,7 +40,7 @@ type Verifier struct {
 
 	sampling bool
 	sample   source.Backlog
-	judged   int  // of the sample's packets
+	examined int  // of the sample's packets
 	started  bool // a keyframe has come of the source
 	tags     tagMeter
 
@@ -74,18 +74,18 @@ func (v *Verifier) Inspect(packet *source.Packet) {
 	}
 	if held := v.sample.Packets(); len(held) == sampleSize || len(held) > 0 && held[0].PayloadType != packet.PayloadType {
 		v.sample.Clear()
-		v.judged = 0
+		v.examined = 0
 	}
 	if v.sample.Add(packet); len(v.sample.Packets()) == sampleSize {
-		v.judge()
+		v.examine()
 	}
 }
 
 // Usable is asked as each packet leaves the jitter buffer. It is false while
 // the payloads are encrypted, and would be written as noise.
 func (v *Verifier) Usable() bool {
-	if len(v.sample.Packets()) > 2*v.judged {
-		v.judge()
+	if len(v.sample.Packets()) > 2*v.examined {
+		v.examine()
 	}
 	return !v.encrypted
 }
@@ -106,9 +106,9 @@ func (v *Verifier) Depacketized(sound bool) {
 // Reassembled takes each frame.
 func (v *Verifier) Reassembled(frame *reassembly.Frame) { v.started = v.started || frame.Keyframe }
 
-func (v *Verifier) judge() {
+func (v *Verifier) examine() {
 	packets := v.sample.Packets()
-	v.judged = len(packets)
+	v.examined = len(packets)
 	number, payloads := packets[0].PayloadType, payloadsOf(packets)
 	kind := v.config.Type(number)
 	actual, recognized := codec.Recognize(payloads)
@@ -123,13 +123,13 @@ func (v *Verifier) judge() {
 		return
 	case kind.BytesPerTick == 0:
 		// A format without a header can look random, so it must also be malformed.
-		telling := v.encrypted || v.malformed || hasHeader(kind.Reassembler.Format().Codec)
-		v.set(telling && looksRandom(packets), v.malformed)
+		conclusive := v.encrypted || v.malformed || hasHeader(kind.Reassembler.Format().Codec)
+		v.set(conclusive && looksRandom(packets), v.malformed)
 		if v.encrypted || v.score > 0 || !v.started {
 			return
 		}
 	}
-	v.sampling, v.sample, v.judged = false, source.Backlog{}, 0
+	v.sampling, v.sample, v.examined = false, source.Backlog{}, 0
 }
 
 func (v *Verifier) set(encrypted, malformed bool) {

@@ -103,7 +103,7 @@ func (s *Selector) route(packet *Packet) {
 		return
 	case a.owns(packet):
 		if len(s.backlog.packets) > 0 {
-			s.judgeBacklog(packet)
+			s.checkBacklog(packet)
 		}
 	case s.isContested() || len(s.backlog.packets) > 0 || !a.fills(packet) && !a.continuedBy(packet, 1):
 		s.hold(packet)
@@ -118,8 +118,8 @@ func (s *Selector) route(packet *Packet) {
 // isContested reports whether another source has lately sent beside the active one.
 func (s *Selector) isContested() bool { return s.active.last.Sub(s.contested) < 2*Timeout }
 
-// judgeBacklog is told that the active source goes on, with the given packet.
-func (s *Selector) judgeBacklog(packet *Packet) {
+// checkBacklog is told that the active source goes on, with the given packet.
+func (s *Selector) checkBacklog(packet *Packet) {
 	held := s.backlog.packets
 	if s.successor >= 0 && !s.isContested() && s.active.pausedUntil(packet.Arrival) &&
 		s.IsActiveHost(held[s.successor].From) && held[s.successor].SSRC != s.active.ssrc {

@@ -5,7 +5,7 @@ import "time"
 const (
 	// assumedRoundTrip serves until one has been measured.
 	assumedRoundTrip = 50 * time.Millisecond
-	// maxRoundTrip bounds what a sender can make us believe.
+	// maxRoundTrip bounds the estimate, which rests on what the sender says.
 	maxRoundTrip = 5 * time.Second
 	// retrySlack is the least that an answer may be overdue before we ask again.
 	retrySlack = 5 * time.Millisecond

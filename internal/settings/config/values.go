@@ -24,8 +24,8 @@ func notA(text, form string) error {
 	return fmt.Errorf("%s is not %s", textfile.Quote(text), form)
 }
 
-// squeeze drops spaces and letter case.
-func squeeze(text string) string {
+// normalize drops spaces and letter case.
+func normalize(text string) string {
 	return strings.ToLower(strings.Join(strings.Fields(text), ""))
 }
 
@@ -37,7 +37,7 @@ var (
 
 // ParseDuration reads a duration in Go's form, which may start with days.
 func ParseDuration(text string) (time.Duration, error) {
-	days, rest := "0", squeeze(text)
+	days, rest := "0", normalize(text)
 	if match := daysPattern.FindStringSubmatch(rest); match != nil {
 		days, rest = match[1], cmp.Or(match[2], "0")
 	}
@@ -56,8 +56,8 @@ func ParseDuration(text string) (time.Duration, error) {
 // ParseSize reads a number of bytes, with or without a unit.
 func ParseSize(text string) (int64, error) {
 	// The pattern keeps out commas, which humanize drops: 1,5GB is not 15GB.
-	if squeezed := squeeze(text); sizePattern.MatchString(squeezed) {
-		if size, err := humanize.ParseBytes(squeezed); err == nil && size <= math.MaxInt64 {
+	if normalized := normalize(text); sizePattern.MatchString(normalized) {
+		if size, err := humanize.ParseBytes(normalized); err == nil && size <= math.MaxInt64 {
 			return int64(size), nil
 		}
 	}
@@ -73,7 +73,7 @@ func ParseSegment(text string) (time.Duration, int64, error) {
 	if duration, err := ParseDuration(text); err == nil {
 		return duration, 0, nil
 	}
-	if _, err := strconv.ParseFloat(squeeze(text), 64); err != nil { // a bare number could be either
+	if _, err := strconv.ParseFloat(normalize(text), 64); err != nil { // a bare number could be either
 		if size, err := ParseSize(text); err == nil {
 			return 0, size, nil
 		}
@@ -83,7 +83,7 @@ func ParseSegment(text string) (time.Duration, int64, error) {
 
 // ParseLatency reads "auto" or a duration.
 func ParseLatency(text string) (Latency, error) {
-	if squeeze(text) == "auto" {
+	if normalize(text) == "auto" {
 		return Latency{}, nil
 	}
 	wait, err := ParseDuration(text)
@@ -110,7 +110,7 @@ func ParsePace(text string) (time.Duration, error) {
 
 // ParseOnLoss reads the name of a policy.
 func ParseOnLoss(text string) (OnLoss, error) {
-	name := squeeze(text)
+	name := normalize(text)
 	if err := oneOf(name, string(Pass), string(Keyframe)); err != nil {
 		return "", err
 	}
@@ -119,7 +119,7 @@ func ParseOnLoss(text string) (OnLoss, error) {
 
 // ParseSSRC reads a source identifier in decimal, or in hex after 0x.
 func ParseSSRC(text string) (uint32, error) {
-	digits, isHex := strings.CutPrefix(squeeze(text), "0x")
+	digits, isHex := strings.CutPrefix(normalize(text), "0x")
 	base := 10
 	if isHex {
 		base = 16
@@ -133,8 +133,8 @@ func ParseSSRC(text string) (uint32, error) {
 
 // ParsePrefix reads an address range in CIDR form, or a single address.
 func ParsePrefix(text string) (netip.Prefix, error) {
-	prefix, err := netip.ParsePrefix(squeeze(text))
-	if addr, addrErr := netip.ParseAddr(squeeze(text)); addrErr == nil {
+	prefix, err := netip.ParsePrefix(normalize(text))
+	if addr, addrErr := netip.ParseAddr(normalize(text)); addrErr == nil {
 		prefix, err = netip.PrefixFrom(addr, addr.BitLen()), nil
 	}
 	if err != nil {
@@ -171,7 +171,7 @@ func validHost(host string) bool {
 }
 
 func parseBool(text string) (bool, error) {
-	switch squeeze(text) {
+	switch normalize(text) {
 	case "true", "yes", "on":
 		return true, nil
 	case "false", "no", "off":

@@ -42,8 +42,8 @@ func (p *planner) correct(all []*candidate) error {
 	meant := where(all, func(c *candidate) bool {
 		return c.media.Err == nil && slices.ContainsFunc(c.media.Formats, sdp.Format.Primary)
 	})
-	for _, clue := range p.clues(named) {
-		if fitting := where(meant, clue); len(fitting) > 0 {
+	for _, criterion := range p.criteria(named) {
+		if fitting := where(meant, criterion); len(fitting) > 0 {
 			meant = fitting
 		}
 	}
@@ -58,8 +58,8 @@ func (p *planner) correct(all []*candidate) error {
 	return nil
 }
 
-// clues lists what marks a section as the one to correct, surest first.
-func (p *planner) clues(named codec.Format) []func(*candidate) bool {
+// criteria lists what marks a section as the one to correct, surest first.
+func (p *planner) criteria(named codec.Format) []func(*candidate) bool {
 	s := &p.settings
 	wanted := func(c *candidate) bool {
 		return slices.ContainsFunc(s.Outputs, func(o config.Output) bool {

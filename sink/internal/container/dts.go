@@ -43,13 +43,13 @@ func (c *DecodeClock) Learn(times []int64) {
 		return
 	}
 	for i, pts := range times {
-		overtakers := 0
+		reordered := 0
 		for _, earlier := range times[:i] {
 			if earlier > pts {
-				overtakers++
+				reordered++
 			}
 		}
-		c.Deepen(overtakers)
+		c.Deepen(reordered)
 	}
 	sorted := slices.Sorted(slices.Values(times))
 	c.interval = sorted[1] - sorted[0]

@@ -13,17 +13,17 @@ import (
 	"github.com/rxd/rxd/sink/internal/destination/pattern"
 )
 
-// restartPatience is how long a program has to end before its successor starts,
+// restartTimeout is how long a program has to end before its successor starts,
 // or if it was never fed.
-const restartPatience = 4 * time.Second
+const restartTimeout = 4 * time.Second
 
 // A program is the destination that feeds each container to a child process.
 type program struct {
-	ctx      context.Context
-	argv     []string
-	logger   *zap.Logger
-	log      *child.Log
-	patience time.Duration // 0 for no limit
+	ctx     context.Context
+	argv    []string
+	logger  *zap.Logger
+	log     *child.Log
+	timeout time.Duration // 0 for no limit
 
 	process *child.Process // nil between runs
 	stdin   *os.File
@@ -38,7 +38,7 @@ func openProgram(ctx context.Context, config Config) (*program, error) {
 	}
 	p := &program{ctx: ctx, argv: config.Exec, logger: config.Logger, log: child.NewLog(config.Logger)}
 	if !config.Block {
-		p.patience = restartPatience
+		p.timeout = restartTimeout
 	}
 	return p, p.start()
 }
@@ -64,12 +64,12 @@ func (p *program) start() error {
 }
 
 // stop ends the process's input, and waits for it.
-func (p *program) stop(patience time.Duration) error {
+func (p *program) stop(timeout time.Duration) error {
 	if p.process == nil {
 		return nil
 	}
 	p.stdin.Close()
-	err := p.process.Wait(patience)
+	err := p.process.Wait(timeout)
 	if p.process = nil; err != nil && p.ctx.Err() != nil {
 		p.logger.Warn("the program did not end in time, and was killed")
 	}
@@ -80,7 +80,7 @@ func (p *program) Traits() Traits { return Traits{Live: true} }
 
 func (p *program) Open(pattern.Values) (io.Writer, error) {
 	if p.fed {
-		if err := p.stop(p.patience); err != nil {
+		if err := p.stop(p.timeout); err != nil {
 			return nil, err
 		}
 	}
@@ -104,12 +104,12 @@ func (p *program) Gone() <-chan struct{} {
 
 // reset prefers the exit status, which says more than a broken pipe.
 func (p *program) Reset(fault error) error {
-	return cmp.Or(p.stop(p.patience), unlessReaderGone(fault))
+	return cmp.Or(p.stop(p.timeout), unlessReaderGone(fault))
 }
 
 func (p *program) Close() error {
 	if !p.fed {
-		return p.stop(restartPatience)
+		return p.stop(restartTimeout)
 	}
 	return p.stop(0)
 }

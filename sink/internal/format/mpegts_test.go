@@ -26,7 +26,7 @@ const firstPID = 0x100
 type transportFile struct {
 	units  []stored
 	clocks []int64
-	leaps  int // of the clock, each of which is marked
+	jumps  int // of the clock, each of which is marked
 	// lead is the least time by which the clock was behind a unit's decoding.
 	lead int64
 }
@@ -69,7 +69,7 @@ func readTransport(tb testing.TB, data []byte) transportFile {
 	return file
 }
 
-// addClock takes an adaptation field, and checks that it marks a leap and only that.
+// addClock takes an adaptation field, and checks that it marks a jump and only that.
 func (file *transportFile) addClock(tb testing.TB, f []byte) {
 	tb.Helper()
 	clock := int64(f[2])<<25 | int64(f[3])<<17 | int64(f[4])<<9 | int64(f[5])<<1 | int64(f[6])>>7
@@ -78,7 +78,7 @@ func (file *transportFile) addClock(tb testing.TB, f []byte) {
 		tb.Fatalf("the clock goes from %d to %d, and the discontinuity indicator is %v", file.clocks[n-1], clock, marked)
 	}
 	if file.clocks = append(file.clocks, clock); marked {
-		file.leaps++
+		file.jumps++
 	}
 }
 
@@ -96,7 +96,7 @@ func TestProgramClock(t *testing.T) {
 		file := readTransport(t, record(t, TS, toPipe, h264Format, aacFormat).send(frames...).close())
 		for i := range file.clocks[1:] {
 			if gap := file.clocks[i+1] - file.clocks[i]; gap > maxClockInterval {
-				t.Errorf("%s: the clock leaps by %d", name, gap)
+				t.Errorf("%s: the clock jumps by %d", name, gap)
 			}
 		}
 		behind := file.units[len(file.units)-1].dts - slices.Max(file.clocks)
@@ -109,8 +109,8 @@ func TestProgramClock(t *testing.T) {
 func TestLongHoleIsMarkedAndNotFilled(t *testing.T) {
 	frames := slices.Concat(video(0, 0), video(0, time.Hour))
 	file := readTransport(t, record(t, TS, toPipe, h264Format).send(frames...).close())
-	if checkTimes(t, frames, file.units); len(file.clocks) > 2*len(frames) || file.leaps != 1 {
-		t.Errorf("the clock is stated %d times, and leaps %d times", len(file.clocks), file.leaps)
+	if checkTimes(t, frames, file.units); len(file.clocks) > 2*len(frames) || file.jumps != 1 {
+		t.Errorf("the clock is stated %d times, and jumps %d times", len(file.clocks), file.jumps)
 	}
 }
 

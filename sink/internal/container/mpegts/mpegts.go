@@ -38,7 +38,7 @@ const (
 	minClockInterval = 40 * container.Millisecond
 	maxClockInterval = 100 * container.Millisecond
 	// maxClockFill is the longest hole through which the clock is kept ticking.
-	// Some readers take a leap of the clock for a splice, and close the hole.
+	// Some readers take a jump of the clock for a splice, and close the hole.
 	maxClockFill = 60_000 * container.Millisecond
 )
 

@@ -67,7 +67,7 @@ func (w *writer) header(riffSize, dataSize uint32) []byte {
 	b = le.AppendUint32(append(b, "WAVEfmt "...), uint32(len(w.record)))
 	b = append(b, w.record...)
 
-	// Readers believe a count of samples, so until there is one its chunk is junk.
+	// Readers rely on a count of samples, so until there is one its chunk is junk.
 	chunk, samples := "JUNK", uint32(0)
 	if dataSize != openEnded {
 		chunk, samples = "fact", dataSize/uint32(max(w.channels, 1))

@@ -40,9 +40,9 @@ type Config struct {
 	Segments bool
 	// Recover, if set, completes the container in such a file.
 	Recover func(*os.File) error
-	// Patient says to wait for a slow command rather than leave files out.
-	Patient bool
-	Logger  *zap.Logger
+	// Block says to wait for a slow command rather than leave files out.
+	Block  bool
+	Logger *zap.Logger
 }
 
 // An Archive holds the files of one pattern. Its methods are for one goroutine.

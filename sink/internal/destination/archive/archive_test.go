@@ -134,7 +134,7 @@ func TestFinishWaitsOnceTooManyFilesAreUnsynced(t *testing.T) {
 	}
 	earlierRun(t)
 	ctx, abort := context.WithCancel(t.Context())
-	a := open(ctx, Config{Command: []string{"sh", "-c", "sleep 600"}, Patient: true})
+	a := open(ctx, Config{Command: []string{"sh", "-c", "sleep 600"}, Block: true})
 	// One file is with the command, and one is held by the syncing that this stalls.
 	for n := range 2 + maxBacklog + maxUnsynced {
 		a.Finish(create(t, a, n, 1, 0))

@@ -26,7 +26,7 @@ func (a *Archive) enqueue(path string) {
 	switch {
 	case len(a.Command) == 0:
 		a.release(path)
-	case a.Patient || len(a.synced) < maxBacklog:
+	case a.Block || len(a.synced) < maxBacklog:
 		a.synced <- path
 	default:
 		a.Logger.Warn("on_segment is too slow: it is not run for this file",

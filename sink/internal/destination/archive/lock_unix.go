@@ -16,9 +16,9 @@ func lock(path string) (holder *os.File, ok bool) {
 	return holder, holder != nil
 }
 
-// seize opens a file that no one has locked, and locks it. The holder outlasts
+// openExclusive opens a file that no one has locked, and locks it. The holder outlasts
 // the file's closing. Both are nil if the lock cannot be had.
-func seize(path string) (file, holder *os.File) {
+func openExclusive(path string) (file, holder *os.File) {
 	if holder = openLocked(path, os.O_RDWR, unix.LOCK_EX); holder == nil {
 		return nil, nil
 	}

@@ -12,8 +12,8 @@ import (
 // lock holds nothing, as a file that is open could not be moved by the command.
 func lock(string) (holder *os.File, ok bool) { return nil, true }
 
-// seize opens a file that no one else has open, or returns nil.
-func seize(path string) (file, holder *os.File) {
+// openExclusive opens a file that no one else has open, or returns nil.
+func openExclusive(path string) (file, holder *os.File) {
 	name, err := windows.UTF16PtrFromString(path)
 	if err != nil {
 		return nil, nil

@@ -69,7 +69,7 @@ func (a *Archive) adopt(path string) *os.File {
 	if _, ours := a.busy[path]; ours {
 		return nil
 	}
-	file, holder := seize(path)
+	file, holder := openExclusive(path)
 	if file == nil {
 		return nil
 	}

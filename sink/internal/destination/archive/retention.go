@@ -15,9 +15,9 @@ import (
 )
 
 const (
-	// restFactor is how many times as long as a pass took that retention
+	// pauseFactor is how many times as long as a pass took that retention
 	// rests, which bounds the cost of a huge folder.
-	restFactor = 20
+	pauseFactor = 20
 	// retryInterval is how soon an overdue file that had to stay is tried again.
 	retryInterval = time.Minute
 )
@@ -40,14 +40,14 @@ func (a *Archive) retain() {
 		if !next.IsZero() {
 			due = time.After(time.Until(next))
 		}
-		open = a.await(due, time.After(restFactor*time.Since(start)))
+		open = a.await(due, time.After(pauseFactor*time.Since(start)))
 	}
 }
 
-// await waits until there is work and the rest is over. It returns false, at
+// await waits until there is work and the pause is over. It returns false, at
 // once, when the archive closes.
-func (a *Archive) await(due, rested <-chan time.Time) bool {
-	for work := false; !work || rested != nil; {
+func (a *Archive) await(due, paused <-chan time.Time) bool {
+	for work := false; !work || paused != nil; {
 		select {
 		case _, open := <-a.changed:
 			if !open {
@@ -56,8 +56,8 @@ func (a *Archive) await(due, rested <-chan time.Time) bool {
 			work = true
 		case <-due:
 			work = true
-		case <-rested:
-			rested = nil
+		case <-paused:
+			paused = nil
 		}
 	}
 	return true

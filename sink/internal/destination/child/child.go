@@ -67,10 +67,10 @@ func Start(ctx context.Context, argv []string, stdin *os.File, log *Log) (*Proce
 func (p *Process) Done() <-chan struct{} { return p.done }
 
 // Wait waits for the program to end, and returns an error unless it did so with
-// status 0. If patience is positive, the program is killed after that long.
-func (p *Process) Wait(patience time.Duration) error {
-	if patience > 0 {
-		defer time.AfterFunc(patience, p.kill).Stop()
+// status 0. If timeout is positive, the program is killed after that long.
+func (p *Process) Wait(timeout time.Duration) error {
+	if timeout > 0 {
+		defer time.AfterFunc(timeout, p.kill).Stop()
 	}
 	<-p.done
 	return p.err

@@ -14,7 +14,7 @@ import (
 	"go.uber.org/zap"
 )
 
-func TestImpatienceKillsTheWholeGroup(t *testing.T) {
+func TestTimeoutKillsTheWholeGroup(t *testing.T) {
 	reader, writer, err := os.Pipe()
 	if err != nil {
 		t.Fatal(err)
