@@ -26,7 +26,8 @@ const (
 	PCMU Codec = "pcmu"
 	// PCMA data is G.711 A-law, a byte a sample.
 	PCMA Codec = "pcma"
-	// MPEGTS data is whole 188-byte transport packets.
+	// MPEGTS data is whole 188-byte transport packets; its configuration is
+	// those of the PAT and each PMT, which keyframes do not repeat.
 	MPEGTS Codec = "mpegts"
 	// Opaque data is one unit of a stream that has no framing here, such as
 	// CELP or an MPEG-4 system stream; its configuration is as signalled.

@@ -29,6 +29,11 @@ type Frame struct {
 	// Open marks a keyframe after which pictures with an earlier PTS may still
 	// refer to pictures before it.
 	Open bool
+	// Intra marks a picture that refers to no other and yet is no keyframe, as
+	// later ones may refer past it. RepeatsConfig marks one that is no keyframe
+	// and came behind the parameter sets, as an intra refresh begins. Where
+	// keyframes do not come, these are the best places to start a decoder.
+	Intra, RepeatsConfig bool
 	// Disposable says that no other unit refers to this one.
 	Disposable bool
 	// Filler marks silence that stands in for audio which was never sent. Its
@@ -37,6 +42,9 @@ type Frame struct {
 
 	// Damaged says that part of this unit was, or may have been, lost.
 	Damaged bool
+	// Salvaged marks a damaged picture of which no part came whole, and whose
+	// Data would be empty but for [Config.Salvage].
+	Salvaged bool
 	// AfterLoss says that a unit which this or a later one may refer to was
 	// lost whole since the frame before.
 	AfterLoss bool

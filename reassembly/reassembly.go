@@ -56,7 +56,23 @@ type Config struct {
 	Emit func(*Frame)
 	// Warn, if set, is told once of each kind of sender fault worked around.
 	Warn func(message string)
+	// Salvage says which broken pictures keep their data up to the loss.
+	Salvage Salvage
 }
+
+// Salvage selects the H.264, H.265 and MPEG-4 pictures in which a slice or video
+// packet that lost its end is kept. Decoders use its start, and conceal the rest.
+type Salvage uint8
+
+// The choices of salvage.
+const (
+	// SalvageNone keeps only what came whole.
+	SalvageNone Salvage = iota
+	// SalvageKeyframes keeps the start of a keyframe that would else be empty.
+	SalvageKeyframes
+	// SalvageAll keeps every start.
+	SalvageAll
+)
 
 // A Packet is one RTP payload and what the header said about it.
 type Packet struct {

@@ -32,7 +32,7 @@ func (f *streamFlags) add(flags *pflag.FlagSet) {
 	parsed(flags, &s.Latency, config.ParseLatency, "latency", "longest wait for a missing packet: a `DURATION`, or auto (default auto; 2s for extract)")
 	parsed(flags, &s.LatencyMin, config.ParseDuration, "latency-min", "shortest `DURATION` of an automatic wait (default 20ms)")
 	parsed(flags, &s.LatencyMax, config.ParseDuration, "latency-max", "longest `DURATION` of an automatic wait (default 2s)")
-	parsed(flags, &s.OnLoss, config.ParseOnLoss, "on-loss", "`POLICY`: pass writes every whole unit, keyframe only pictures that decode exactly (default pass)")
+	parsed(flags, &s.OnLoss, config.ParseOnLoss, "on-loss", "`POLICY`: pass writes every whole unit, salvage also broken pictures up to the loss, keyframe only pictures that decode exactly (default pass)")
 	flags.StringVar(&s.SRTP.KeyFile, "srtp-key-file", "", "`FILE` that holds the SRTP key")
 	flags.BoolVar(&s.VRC.AllSyncCopies, "vrc-all-sync-copies", false, "write every copy of an H.263+ sync picture")
 	optional(flags, &s.VRC.MaxThread, strconv.Atoi, "vrc-max-thread", "keep only the H.263+ threads up to this `NUMBER`")

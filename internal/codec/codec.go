@@ -14,6 +14,8 @@ type Options struct {
 	AllSyncCopies bool
 	// Threads keeps only this many VRC threads, or all if it is 0.
 	Threads int
+	// Salvage says which broken pictures keep their data up to the loss.
+	Salvage reassembly.Salvage
 }
 
 // Format is one RTP payload format.
@@ -71,9 +73,10 @@ func find(matches func(Format) bool) (Format, bool) {
 	return Format{}, false
 }
 
-// plain adapts the constructor of a format that takes no options.
+// plain adapts the constructor of a format that has no options of its own.
 func plain[R reassembly.Reassembler](construct func(reassembly.Config) (R, error)) func(reassembly.Config, Options) (reassembly.Reassembler, error) {
-	return func(config reassembly.Config, _ Options) (reassembly.Reassembler, error) {
+	return func(config reassembly.Config, options Options) (reassembly.Reassembler, error) {
+		config.Salvage = options.Salvage
 		return construct(config)
 	}
 }

@@ -6,7 +6,7 @@ const firstBit = 0x80
 
 // opensH264 looks at the first unit of a packet (RFC 6184 §5.2).
 func opensH264(payload []byte, configured bool) bool {
-	const sei, sps, delimiter, stapA, fuA = 6, 7, 9, 24, 28
+	const partitionB, partitionC, sei, sps, delimiter, stapA, fuA = 3, 4, 6, 7, 9, 24, 28
 	if len(payload) < 5 {
 		return true
 	}
@@ -21,7 +21,7 @@ func opensH264(payload []byte, configured bool) bool {
 	case kind > stapA:
 		return true // mode 2 may start anywhere
 	}
-	return kind == sps || kind == delimiter || configured && (kind >= sei || body&firstBit != 0)
+	return kind == sps || kind == delimiter || configured && (kind >= sei || body&firstBit != 0 && kind != partitionB && kind != partitionC)
 }
 
 // opensH265 looks at the first unit of a packet without DON fields (RFC 7798 §4.4).

@@ -67,5 +67,6 @@ var table = []Format{
 }
 
 func newH263Plus(config reassembly.Config, options Options) (reassembly.Reassembler, error) {
+	config.Salvage = options.Salvage
 	return h263plus.New(config, h263plus.VRC{AllSyncCopies: options.AllSyncCopies, Threads: options.Threads})
 }

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/rxd/rxd/internal/pipeline"
-	"github.com/rxd/rxd/internal/pipeline/gate"
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/sim/clip"
 	"github.com/rxd/rxd/internal/sim/netsim"
@@ -51,7 +50,10 @@ func TestUnderAnyLossEachUnitWrittenWasSentOnceInOrder(t *testing.T) {
 		r.play(videoPort, netsim.Model{Jitter: 150 * ms, Duplicates: 0.1, Loss: float64(seed%10) / 30}.Path(seed).CarryAll(datagrams))
 		r.stream.Finish()
 		rest := sentUnits
-		for _, frame := range r.frames[0] {
+		for n, frame := range r.frames[0] {
+			if n == 0 && frame.Salvaged {
+				continue // an output starts from a broken keyframe rather than wait
+			}
 			for _, unit := range sender.SplitAnnexB(frame.Data) {
 				if kind := unit[0] & 31; kind == 7 || kind == 8 {
 					continue // parameter sets are repeated
@@ -103,7 +105,7 @@ func TestWaitForAKeyframeEndsOnlyUnderPass(t *testing.T) {
 	r := newRig(t, section)
 	r.play(videoPort, packetize(videoSource(), pictures))
 	first := r.frames[0][0]
-	within(t, "start", first.at, gate.Patience, 200*ms)
+	within(t, "start", first.at, 10*time.Second, 200*ms)
 	if !first.Keyframe || len(first.Format.Config) == 0 || !bytes.HasPrefix(first.Data, first.Format.Config) {
 		t.Error("the first frame does not lead with the parameter sets")
 	}

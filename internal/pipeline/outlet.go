@@ -2,9 +2,12 @@ package pipeline
 
 import (
 	"github.com/rxd/rxd/internal/pipeline/gate"
+	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink"
 )
+
+var policies = map[config.OnLoss]gate.Policy{config.Pass: gate.Pass, config.Keyframe: gate.Exact, config.Salvage: gate.Salvage}
 
 // An outlet is one track's way into one output.
 type outlet struct {

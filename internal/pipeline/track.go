@@ -20,7 +20,6 @@ import (
 	"github.com/rxd/rxd/internal/pipeline/timeline"
 	"github.com/rxd/rxd/internal/rtcp"
 	"github.com/rxd/rxd/internal/rtcp/feedback"
-	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/settings/plan"
 	"github.com/rxd/rxd/jitter"
 	"github.com/rxd/rxd/reassembly"
@@ -75,8 +74,10 @@ func newTrack(s *Stream, p *plan.Track) (t *track, err error) {
 	t.jitter = jitter.New(jitter.Config{
 		Wait: t.latency.Wait(), MaxBurst: s.env.MaxBurst, Release: t.depacketize, Observe: t.countOutcome, Restart: t.numberingRestarted,
 	})
+	options := s.plan.Options
+	options.Salvage = policies[s.plan.OnLoss].Salvage()
 	t.payloads, err = payload.New(p, payload.Config{
-		Options: s.plan.Options, Emit: t.place, Switch: t.typeChanged,
+		Options: options, Emit: t.place, Switch: t.typeChanged,
 		Warn: func(message, codec string) { t.log.Warn(t.now, message, zap.String("codec", codec)) },
 	})
 	if err != nil {
@@ -117,5 +118,5 @@ func (t *track) connectRTCP() {
 }
 
 func (t *track) connectOutput(output Output, slot int) {
-	t.outlets = append(t.outlets, outlet{output, slot, gate.Gate{Exact: t.stream.plan.OnLoss == config.Keyframe}})
+	t.outlets = append(t.outlets, outlet{output, slot, gate.Gate{Policy: policies[t.stream.plan.OnLoss]}})
 }

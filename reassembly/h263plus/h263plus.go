@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/internal/h263core"
 )
@@ -43,6 +44,8 @@ type Reassembler struct {
 	choices VRC
 	stream  *h263core.Stream
 	plain   *h263core.Assembler
+	layer   layerDetector
+	salvage reassembly.Salvage
 
 	threads  *threads // nil until a packet has a VRC header
 	threaded bool     // the present source has sent one
@@ -55,10 +58,11 @@ func New(config reassembly.Config, vrc VRC) (*Reassembler, error) {
 		return nil, fmt.Errorf("cannot keep %d VRC threads: give 1 to %d, or 0 for all", vrc.Threads, maxThreads)
 	}
 	stream := h263core.NewStream(config, false)
-	return &Reassembler{
-		emit: config.Emit, choices: vrc, stream: stream,
-		plain: h263core.NewAssembler(stream, reassembly.MaxFrameSize, config.Emit),
-	}, nil
+	r := &Reassembler{
+		emit: config.Emit, choices: vrc, salvage: config.Salvage, stream: stream, layer: layerDetector{stream: stream, emit: config.Emit},
+	}
+	r.plain = h263core.NewAssembler(stream, reassembly.MaxFrameSize, r.layer.push)
+	return r, nil
 }
 
 // Push implements [reassembly.Reassembler].
@@ -80,8 +84,9 @@ func (r *Reassembler) Push(packet reassembly.Packet) error {
 func (r *Reassembler) startThreads(afterLoss bool) {
 	r.plain.Close(afterLoss)
 	r.plain.Flush()
+	r.layer.flush()
 	if r.threads == nil {
-		r.threads = newThreads(r.stream, r.choices, r.emit)
+		r.threads = newThreads(r.stream, r.choices, r.salvage, r.emit)
 	}
 	r.threads.restart()
 	r.threaded = true
@@ -103,14 +108,22 @@ func (r *Reassembler) mode() mode {
 }
 
 // Deadline implements [reassembly.Reassembler].
-func (r *Reassembler) Deadline() time.Time { return r.mode().Deadline() }
+func (r *Reassembler) Deadline() time.Time {
+	return clock.Earliest(r.mode().Deadline(), r.layer.deadline())
+}
 
 // Advance implements [reassembly.Reassembler].
-func (r *Reassembler) Advance(now time.Time) { r.mode().Advance(now) }
+func (r *Reassembler) Advance(now time.Time) {
+	r.mode().Advance(now)
+	if clock.Due(r.layer.deadline(), now) {
+		r.layer.release(true)
+	}
+}
 
 // Flush implements [reassembly.Reassembler].
 func (r *Reassembler) Flush() {
 	r.mode().Flush()
+	r.layer.flush()
 	r.threaded = false
 }
 

@@ -1,6 +1,10 @@
 package h263plus
 
-import "github.com/rxd/rxd/reassembly"
+import (
+	"cmp"
+
+	"github.com/rxd/rxd/reassembly"
+)
 
 // A round is the arrival of the copies of one sync picture.
 type round struct {
@@ -14,7 +18,7 @@ func (r *round) undecided() bool { return r.hasCopy && !r.decided }
 // takeSyncCopy receives a thread's copy of the sync picture, which stays in the
 // thread's assembler for the rest of the round.
 func (v *threads) takeSyncCopy(t *thread, frame *reassembly.Frame) {
-	t.health, t.syncCopy = t.healthOf(frame), frame
+	t.health, t.syncCopy = v.healthOf(t, frame), frame
 	v.round.hasCopy = true
 	if v.round.decided {
 		v.offerSpareCopy(t)
@@ -53,13 +57,16 @@ func (v *threads) chooseSyncCopy() {
 		return
 	}
 	v.round.decided = true
-	chosen := v.bestCopy()
+	chosen := cmp.Or(v.bestCopy(), v.salvageableCopy())
 	if chosen == nil {
 		chosen = v.lowestCopy()
 		v.withhold(chosen, chosen.syncCopy)
 	} else {
 		v.round.result = max(chosen.health, drifting)
-		chosen.syncCopy.AfterLoss = chosen.health != sound
+		if chosen.syncCopy.AfterLoss = chosen.health != sound; chosen.syncCopy.AfterLoss {
+			v.references.limit(drifting)
+		}
+		v.record(chosen.syncCopy, v.round.result)
 		v.write(chosen, chosen.syncCopy)
 	}
 	for _, t := range v.all {
@@ -67,6 +74,20 @@ func (v *threads) chooseSyncCopy() {
 			v.offerSpareCopy(t)
 		}
 	}
+}
+
+// salvageableCopy returns the lowest thread whose damaged copy is to be written
+// for want of a whole one, or nil.
+func (v *threads) salvageableCopy() *thread {
+	for _, t := range v.kept() {
+		if t.syncCopy == nil || len(t.syncCopy.Data) == 0 {
+			continue
+		}
+		if v.salvage == reassembly.SalvageAll || v.salvage == reassembly.SalvageKeyframes && t.syncCopy.Keyframe && !v.started {
+			return t
+		}
+	}
+	return nil
 }
 
 func (v *threads) lowestCopy() *thread {

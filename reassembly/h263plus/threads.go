@@ -43,11 +43,12 @@ type threadState struct {
 }
 
 // threads reassembles a stream with VRC. This file sorts packets into pictures,
-// loss.go finds the threads that a gap hit, and verdict.go and sync.go decide
-// what is written.
+// loss.go finds the threads that a gap hit, references.go follows TRP, and
+// verdict.go and sync.go decide what is written.
 type threads struct {
 	stream  *h263core.Stream
 	choices VRC
+	salvage reassembly.Salvage
 	emit    func(*reassembly.Frame)
 	all     [maxThreads]*thread
 	held    heldPictures
@@ -69,17 +70,18 @@ type sourceState struct {
 	// syncInDoubt says that a gap may have hidden a whole sync picture.
 	syncInDoubt bool
 
-	round round
+	references references
+	round      round
 	// started says that a keyframe has been emitted, and exact that no picture
 	// with a missing reference has been since the last.
 	started, exact bool
 }
 
-func newThreads(stream *h263core.Stream, choices VRC, emit func(*reassembly.Frame)) *threads {
+func newThreads(stream *h263core.Stream, choices VRC, salvage reassembly.Salvage, emit func(*reassembly.Frame)) *threads {
 	if choices.Threads == 0 {
 		choices.Threads = maxThreads
 	}
-	v := &threads{stream: stream, choices: choices, emit: emit}
+	v := &threads{stream: stream, choices: choices, salvage: salvage, emit: emit}
 	for id := range v.all {
 		t := &thread{Thread: Thread{ID: id}}
 		t.assembler = h263core.NewAssembler(stream, maxThreadPicture, func(frame *reassembly.Frame) { v.take(t, frame) })
@@ -179,7 +181,7 @@ func (v *threads) take(t *thread, frame *reassembly.Frame) {
 	switch {
 	case v.sync:
 		v.takeSyncCopy(t, frame)
-	case v.syncInDoubt:
+	case v.syncInDoubt && (len(v.held.pictures) > 0 || !v.namesReference(frame)):
 		v.hold(t, frame)
 	default:
 		v.judge(t, frame)

@@ -22,12 +22,14 @@ const (
 )
 
 // healthOf returns the state of a thread's next picture.
-func (t *thread) healthOf(frame *reassembly.Frame) health {
-	switch {
+func (v *threads) healthOf(t *thread, frame *reassembly.Frame) health {
+	switch reference, named := v.referenceHealth(frame); {
 	case frame.Damaged:
 		return broken
 	case frame.Keyframe:
 		return sound
+	case named:
+		return reference
 	case frame.AfterLoss:
 		return broken
 	default:
@@ -37,7 +39,7 @@ func (t *thread) healthOf(frame *reassembly.Frame) health {
 
 // judge emits a picture that is not a sync picture.
 func (v *threads) judge(t *thread, frame *reassembly.Frame) {
-	state := t.healthOf(frame)
+	state := v.healthOf(t, frame)
 	if !frame.Disposable || frame.AfterLoss {
 		t.health = state
 	}
@@ -53,8 +55,10 @@ func (v *threads) judge(t *thread, frame *reassembly.Frame) {
 		for _, other := range v.all {
 			other.health = broken // no output has their references
 		}
+		v.references.limit(broken)
 		t.health = sound
 	}
+	v.record(frame, state)
 	// Such a keyframe reopens outputs that want exact pictures. These flags keep
 	// a drifting thread out of them without closing them again.
 	if state == drifting && v.exact {

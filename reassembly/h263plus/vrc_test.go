@@ -36,7 +36,10 @@ func nameOf(data []byte) string {
 
 // written returns the names of the frames that an output gets under a policy.
 func written(frames []reassembly.Frame, exactOnly bool) (names []string) {
-	g := gate.Gate{Exact: exactOnly}
+	var g gate.Gate
+	if exactOnly {
+		g.Policy = gate.Exact
+	}
 	for _, frame := range frames {
 		if g.Admit(&frame) != nil {
 			names = append(names, nameOf(frame.Data))

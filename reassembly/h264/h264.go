@@ -2,8 +2,9 @@
 // modes. It goes by the packet types that arrive, whatever mode is declared.
 //
 // A frame is one access unit in Annex B form, or the two of a field pair, and
-// holds only whole NAL units. Parameter sets are cached by id and lead each
-// keyframe, which is an IDR picture or one with a recovery point SEI.
+// holds only whole NAL units unless [reassembly.Config.Salvage] is set. Parameter
+// sets are cached by id and lead each keyframe, which is an IDR picture or one
+// with a recovery point SEI.
 package h264
 
 import (

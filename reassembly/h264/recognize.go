@@ -41,7 +41,7 @@ func weighFragment(payload []byte) nal.Evidence {
 	switch kind := header & typeMask; {
 	case payload[1]&nal.StartBit != 0:
 		return nal.WeighFragment(payload, payload[1], weighUnit(header, payload[start:]))
-	case kind == typeSlice || kind == typeFiller || kind >= typeIDR && kind <= typeSPS:
+	case kind == typeFiller || kind >= typeSlice && kind <= typeSPS:
 		return nal.WeighFragment(payload, payload[1], nal.Likely)
 	default:
 		return nal.Foreign
@@ -66,17 +66,18 @@ func weighWhole(unit []byte) nal.Evidence {
 func weighUnit(header byte, body []byte) nal.Evidence {
 	bits := nal.NewBits(body)
 	switch kind := header & typeMask; kind {
-	case typeSlice, typeIDR:
+	case typeSlice, typePartitionA, typeIDR:
 		start, ok := readSliceStart(&bits)
-		intra := start.kind%5 == 2 || start.kind%5 == 4
 		switch {
-		case !ok || kind == typeIDR && (!intra || header&nriMask == 0):
+		case !ok || kind == typeIDR && (!start.intra() || header&nriMask == 0):
 			return nal.Foreign
+		case kind == typePartitionA && body[0] < 8: // as in H.265's commonest headers
+			return nal.Possible
 		case start.macroblock == 0:
 			return nal.Telling
 		}
 		return nal.Likely
-	case typeSEI, typeSPS, typePPS, typeDelimiter, 10, 11, typeFiller, 14, 15, 20: // 10 and 11 are ends; 14 on, SVC and MVC
+	case typePartitionB, typePartitionC, typeSEI, typeSPS, typePPS, typeDelimiter, 10, 11, typeFiller, 14, 15, 20: // 10 and 11 are ends; 14 on, SVC and MVC
 		return nal.Possible
 	default:
 		return nal.Foreign

@@ -12,6 +12,8 @@ import (
 const (
 	typeSlice      = 1
 	typePartitionA = 2
+	typePartitionB = 3
+	typePartitionC = 4
 	typeIDR        = 5
 	typeSEI        = 6
 	typeSPS        = 7
@@ -41,6 +43,8 @@ func (syntax) Role(unit []byte) nal.Role {
 	switch kind := unit[0] & typeMask; {
 	case kind == typeSlice || kind == typeIDR || kind == typePartitionA:
 		return nal.Slice
+	case kind == typePartitionB || kind == typePartitionC:
+		return nal.Partition
 	case kind == typeSEI:
 		return nal.SEI
 	case kind == typeSPS:
@@ -53,7 +57,7 @@ func (syntax) Role(unit []byte) nal.Role {
 		return nal.Ignored
 	case kind >= 13 && kind <= 18: // extensions of the SPS, and SVC prefixes
 		return nal.Prefix
-	default: // partitions B and C, ends, filler, and slices of other layers and views
+	default: // ends, filler, and slices of other layers and views
 		return nal.Suffix
 	}
 }
@@ -136,6 +140,9 @@ func isInOrder(sps *avc.SPS) bool {
 // sliceStart is the part of a slice header that needs no parameter set.
 type sliceStart struct{ macroblock, kind, pps uint32 }
 
+// intra reports whether the slice is I or SI (H.264 table 7-6).
+func (s sliceStart) intra() bool { return s.kind%5 == 2 || s.kind%5 == 4 }
+
 func readSliceStart(bits *nal.Bits) (start sliceStart, ok bool) {
 	start = sliceStart{macroblock: bits.Golomb(), kind: bits.Golomb(), pps: bits.Golomb()}
 	return start, bits.OK() && start.macroblock < maxMacroblocks && start.kind <= maxSliceType && start.pps <= maxPPSID
@@ -143,7 +150,8 @@ func readSliceStart(bits *nal.Bits) (start sliceStart, ok bool) {
 
 // ParseSlice follows H.264 §7.3.3.
 func (syntax) ParseSlice(unit []byte, sets *nal.Sets) nal.SliceHeader {
-	header := nal.SliceHeader{RandomAccess: unit[0]&typeMask == typeIDR, Disposable: unit[0]&nriMask == 0}
+	kind := unit[0] & typeMask
+	header := nal.SliceHeader{RandomAccess: kind == typeIDR, Partitioned: kind == typePartitionA, Disposable: unit[0]&nriMask == 0}
 	if header.RandomAccess {
 		header.Class = 1
 	} else if header.Disposable {
@@ -154,7 +162,7 @@ func (syntax) ParseSlice(unit []byte, sets *nal.Sets) nal.SliceHeader {
 	if !ok {
 		return header
 	}
-	header.Placed, header.Address = true, int(start.macroblock)
+	header.Placed, header.Address, header.Intra = true, int(start.macroblock), start.intra()
 	pps, sps := sets.Lookup(start.pps)
 	if header.SPS = sps; sps == nil || sps.Width == 0 {
 		return header

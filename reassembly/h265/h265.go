@@ -1,9 +1,10 @@
 // Package h265 reassembles H.265 video (RFC 7798) from one RTP stream, with or
 // without decoding order numbers.
 //
-// A frame is one access unit in Annex B form, and holds only whole NAL units.
-// Parameter sets are cached by id and lead each keyframe, which is an IDR, BLA
-// or CRA picture or one with a recovery point SEI.
+// A frame is one access unit in Annex B form, and holds only whole NAL units
+// unless [reassembly.Config.Salvage] is set. Parameter sets are cached by id and
+// lead each keyframe, which is an IDR, BLA or CRA picture or one with a recovery
+// point SEI.
 package h265
 
 import (

@@ -1,6 +1,10 @@
 package h265
 
-import "github.com/rxd/rxd/reassembly/internal/nal"
+import (
+	mathbits "math/bits"
+
+	"github.com/rxd/rxd/reassembly/internal/nal"
+)
 
 // The NAL unit types that are told apart here (H.265 table 7-1).
 const (
@@ -22,6 +26,9 @@ const (
 	maxPPSID = 63
 	// addressBits is the widest slice_segment_address, at level 6.2.
 	addressBits = 18
+	// The base 2 logarithms of the smallest coding block, and the largest tree block.
+	minBlockLog, maxBlockLog = 3, 6
+	sliceTypeI               = 2
 )
 
 // syntax implements [nal.Syntax].
@@ -58,13 +65,16 @@ func (syntax) ParseSet(unit []byte) (set nal.Set, ok bool) {
 		return set, bits.OK()
 	case typePPS:
 		set = nal.Set{ID: bits.Golomb(), Parent: bits.Golomb(), DependentSlices: bits.Flag()}
-		return set, bits.OK() && set.ID <= maxPPSID && set.Parent <= maxSPSID
+		ok = bits.OK() && set.ID <= maxPPSID && set.Parent <= maxSPSID
+		bits.Skip(1) // output_flag_present_flag
+		set.ExtraHeaderBits = int(bits.Uint(3))
+		return set, ok
 	default:
 		return parseSPS(&bits)
 	}
 }
 
-// parseSPS follows H.265 §7.3.2.2 as far as the reordering. mediacommon's
+// parseSPS follows H.265 §7.3.2.2 as far as the block sizes. mediacommon's
 // parser refuses sub-layer levels before it has read the id.
 func parseSPS(bits *nal.Bits) (set nal.Set, ok bool) {
 	bits.Skip(4) // the VPS's id
@@ -80,6 +90,7 @@ func parseSPS(bits *nal.Bits) (set nal.Set, ok bool) {
 		bits.Skip(1)
 	}
 	width, height := int(bits.Golomb()), int(bits.Golomb())
+	codedWidth, codedHeight := width, height
 	if bits.Flag() { // a conformance window, in chroma samples
 		across, down := int(bits.Golomb())+int(bits.Golomb()), int(bits.Golomb())+int(bits.Golomb())
 		if chroma == 1 || chroma == 2 {
@@ -93,6 +104,7 @@ func parseSPS(bits *nal.Bits) (set nal.Set, ok bool) {
 	if bits.OK() && nal.IsSize(width, height) {
 		set.Width, set.Height = width, height
 		set.InOrder = readReordering(bits, set.HighestLayer) == 0 && bits.OK()
+		set.AddressBits = readAddressBits(bits, codedWidth, codedHeight)
 	}
 	return set, true
 }
@@ -106,6 +118,15 @@ func readReordering(bits *nal.Bits, highestLayer int) uint32 {
 	}
 	bits.SkipGolombs(1) // sps_max_dec_pic_buffering_minus1
 	return bits.Golomb()
+}
+
+// readAddressBits reads from the last latency limit on, and returns the width of
+// a number that counts the coding tree blocks of a picture.
+func readAddressBits(bits *nal.Bits, width, height int) int {
+	bits.SkipGolombs(1)
+	blockLog := min(minBlockLog+bits.Golomb()+bits.Golomb(), maxBlockLog)
+	blocks := func(pixels int) int { return (pixels + 1<<blockLog - 1) >> blockLog }
+	return mathbits.Len(uint(blocks(width)*blocks(height) - 1))
 }
 
 // skipProfile passes over profile_tier_level (§7.3.3).
@@ -151,12 +172,14 @@ func (syntax) ParseSlice(unit []byte, sets *nal.Sets) nal.SliceHeader {
 	}
 	// The even types are only sure to be unused by their own and lower sub-layers.
 	slice.Disposable = kind < typeBLAWithRASL && kind%2 == 0 && h.temporalID() >= sps.HighestLayer
+	dependent := false
 	if !first {
-		if pps.DependentSlices {
-			bits.Skip(1)
-		}
+		dependent = pps.DependentSlices && bits.Flag()
 		// Only the order of addresses matters, and the bits after one cannot change it.
 		slice.Address = 1 + int(bits.Peek(addressBits))
+		bits.Skip(sps.AddressBits)
 	}
+	bits.Skip(pps.ExtraHeaderBits)
+	slice.Intra = dependent || bits.Golomb() == sliceTypeI // a dependent segment has the type of the one before
 	return slice
 }

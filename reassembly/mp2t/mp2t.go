@@ -1,69 +1,87 @@
 // Package mp2t passes an MPEG-2 transport stream through (RFC 2250 §2).
+//
+// A frame is the transport packets that one payload completes, except that a
+// keyframe of the video starts a frame of its own. With the format's
+// configuration, the PAT and PMTs, before it, that is where a player can start.
+// While no such keyframes are found, every frame is marked as one, since a
+// demultiplexer can start at any packet.
 package mp2t
 
 import (
-	"errors"
+	"bytes"
 	"time"
 
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/internal/quirk"
 )
 
-const (
-	transportPacketSize = 188
-	syncByte            = 0x47
-)
+// keyframeTimeout is how long after a keyframe the next is counted on. It
+// exceeds the 250 pictures of x264 and x265 down to 10 pictures a second.
+const keyframeTimeout = 30 * time.Second
 
-var errNotTransport = errors.New("the payload is not a run of 188-byte packets that begin with 0x47")
-
-// Reassembler implements [reassembly.Reassembler]. Each payload is one frame,
-// and each frame a keyframe, since a demultiplexer can start at any packet.
+// Reassembler implements [reassembly.Reassembler].
 type Reassembler struct {
-	emit   func(*reassembly.Frame)
-	quirks quirk.Log
-	format *reassembly.Format
-	frame  reassembly.Frame
-	lost   bool // since the last frame
+	emit     func(*reassembly.Frame)
+	quirks   quirk.Log
+	format   *reassembly.Format
+	aligner  aligner
+	programs programs
+
+	frame        reassembly.Frame
+	lost         bool      // since the last frame
+	lastKeyframe time.Time // its arrival
 }
 
 // New returns a reassembler of a transport stream.
 func New(config reassembly.Config) (*Reassembler, error) {
-	return &Reassembler{
+	r := &Reassembler{
 		emit:   config.Emit,
 		quirks: quirk.Log{Warn: config.Warn},
 		format: &reassembly.Format{Kind: reassembly.Video, Codec: reassembly.MPEGTS, ClockRate: config.ClockRate},
-	}, nil
+	}
+	r.aligner.note = r.quirks.Note
+	return r, nil
 }
 
 // Push implements [reassembly.Reassembler].
 func (r *Reassembler) Push(packet reassembly.Packet) error {
-	r.lost = r.lost || packet.Lost > 0
-	spare := len(packet.Payload) % transportPacketSize
-	data := packet.Payload[:len(packet.Payload)-spare]
-	if !inSync(data) {
-		r.lost = true
-		return errNotTransport
+	if packet.Lost > 0 {
+		r.aligner.reset()
 	}
-	if spare > 0 {
-		r.quirks.Note("the sender puts spare bytes after its transport packets; they are left out")
+	data, broken, err := r.aligner.align(packet.Payload)
+	if broken || packet.Lost > 0 {
+		r.lost = true
+		r.programs.lose()
+	}
+
+	start, keyframe := 0, packet.Arrival.Sub(r.lastKeyframe) > keyframeTimeout
+	for at := 0; at < len(data); at += packetSize {
+		if r.programs.take(data[at : at+packetSize]) {
+			r.emitPackets(data[start:at], keyframe, &packet)
+			start, keyframe, r.lastKeyframe = at, true, packet.Arrival
+		}
+	}
+	r.emitPackets(data[start:], keyframe, &packet)
+	return err
+}
+
+// emitPackets emits a frame. Tables count for the frames after the one that has them.
+func (r *Reassembler) emitPackets(data []byte, keyframe bool, from *reassembly.Packet) {
+	if len(data) == 0 {
+		return
 	}
 	r.frame = reassembly.Frame{
-		Format: r.format, Data: data, PTS: packet.Timestamp, Arrival: packet.Arrival,
-		Keyframe: true, AfterLoss: r.lost,
+		Format: r.format, Data: data, PTS: from.Timestamp, Arrival: from.Arrival, Keyframe: keyframe, AfterLoss: r.lost,
 	}
 	r.lost = false
 	r.emit(&r.frame)
-	return nil
-}
-
-// inSync reports whether data holds transport packets and nothing else.
-func inSync(data []byte) bool {
-	for at := 0; at < len(data); at += transportPacketSize {
-		if data[at] != syncByte {
-			return false
-		}
+	if !r.programs.changed {
+		return
 	}
-	return len(data) > 0
+	if config := r.programs.config(); !bytes.Equal(config, r.format.Config) {
+		format := *r.format
+		format.Config, r.format = config, &format
+	}
 }
 
 // Deadline implements [reassembly.Reassembler].
@@ -73,7 +91,11 @@ func (*Reassembler) Deadline() time.Time { return time.Time{} }
 func (*Reassembler) Advance(time.Time) {}
 
 // Flush implements [reassembly.Reassembler].
-func (r *Reassembler) Flush() { r.lost = false }
+func (r *Reassembler) Flush() {
+	r.aligner.reset()
+	r.programs.lose()
+	r.lost, r.lastKeyframe = false, time.Time{}
+}
 
 // Format implements [reassembly.Reassembler].
 func (r *Reassembler) Format() *reassembly.Format { return r.format }

@@ -4,7 +4,7 @@
 // Each frame is one picture, and each keyframe begins with the configuration,
 // from the stream or else from the config parameter. A picture that lost a
 // packet keeps its whole video packets, if the encoder made any and the first
-// survived; otherwise it is emitted empty.
+// survived; otherwise it is emitted empty, or as [reassembly.Config.Salvage] says.
 package mp4v
 
 import (
@@ -32,6 +32,7 @@ type Reassembler struct {
 	video    *mpeg4.Video
 	quirks   quirk.Log
 	pictures boundary.Tracker
+	salvage  reassembly.Salvage
 
 	state   state
 	run     mpeg4.Run
@@ -42,7 +43,7 @@ type Reassembler struct {
 
 // New returns a reassembler. A clock rate of 0 stands for 90 kHz.
 func New(config reassembly.Config) (*Reassembler, error) {
-	r := &Reassembler{quirks: quirk.Log{Warn: config.Warn}}
+	r := &Reassembler{quirks: quirk.Log{Warn: config.Warn}, salvage: config.Salvage}
 	r.video = mpeg4.NewVideo(config, &r.quirks)
 	r.pictures = boundary.Tracker{End: r.end, Quirks: &r.quirks}
 	return r, nil
@@ -100,7 +101,7 @@ func (r *Reassembler) continuePicture(packet reassembly.Packet, data []byte) {
 	switch {
 	case r.state != collecting:
 	case len(r.run.Data)+len(data) > mpeg4.MaxVideoSize:
-		r.state, r.run.Damaged, r.run.Salvaged, r.fault = discarding, true, false, mpeg4.ErrTooLarge
+		r.state, r.run.Damaged, r.run.HasWholePackets, r.fault = discarding, true, false, mpeg4.ErrTooLarge
 	default:
 		r.run.Data = append(r.run.Data, data...)
 	}
@@ -115,19 +116,24 @@ func (r *Reassembler) openHeadless(packet reassembly.Packet) {
 	r.state, r.run = discarding, mpeg4.Run{Frame: reassembly.Frame{Data: r.run.Data[:0], PTS: packet.Timestamp}}
 }
 
-// damage cuts the open picture back to its whole video packets.
+// damage cuts the open picture back to its whole video packets, unless all of it
+// is to be salvaged.
 func (r *Reassembler) damage() {
 	r.run.Damaged = true
 	if r.state != collecting {
 		return
 	}
 	whole := 0
-	if r.run.Salvaged || mpeg4.EndsInPicture(r.run.Data) {
+	inPicture := r.run.HasWholePackets || mpeg4.EndsInPicture(r.run.Data)
+	if inPicture {
 		whole = r.packets.whole(r.run.Data)
 	}
-	if r.run.Salvaged = whole > 0; r.run.Salvaged {
+	switch r.run.HasWholePackets = whole > 0; {
+	case inPicture && r.salvage == reassembly.SalvageAll:
+		r.state = resyncing
+	case r.run.HasWholePackets:
 		r.state, r.run.Data = resyncing, r.run.Data[:whole]
-	} else {
+	default:
 		r.state = discarding
 	}
 }

@@ -66,6 +66,12 @@ func (j *joiner) continues(packet reassembly.Packet, h header, data []byte) bool
 		(h.size == j.unit.size || j.selfSized && h.size == int64(len(data)))
 }
 
+// hasRoomFor reports whether the open unit lacks at least a packet's whole payload.
+func (j *joiner) hasRoomFor(packet reassembly.Packet) bool {
+	size := int64(len(packet.Payload))
+	return j.open && packet.Timestamp == j.unit.timestamp && size > 0 && size <= j.unit.size-int64(len(j.unit.data))
+}
+
 // start opens a unit with its first part to arrive.
 func (j *joiner) start(first *unit, origin origin, marker bool) error {
 	j.open, j.unit, j.parts, j.origin = true, *first, 1, origin

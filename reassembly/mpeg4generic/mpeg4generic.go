@@ -80,6 +80,10 @@ func New(config reassembly.Config) (*Reassembler, error) {
 func (r *Reassembler) Push(packet reassembly.Packet) error {
 	packet.Lost += r.lost
 	data, err := r.parse(packet)
+	if r.isBareFragment(packet, data, err) {
+		r.quirks.Note("the sender leaves the AU header section out of later fragments: joining them by timestamp and size")
+		r.headers, data, err = append(r.headers[:0], r.joiner.unit.header), packet.Payload, nil
+	}
 	if err != nil {
 		r.lost = min(packet.Lost+1, math.MaxInt16)
 		return err
@@ -127,6 +131,15 @@ func (r *Reassembler) lacksHeaders(packet reassembly.Packet) bool {
 		return !mpeg4.IsADTS(u.data) || mpeg4.IsADTS(packet.Payload)
 	}
 	return len(packet.Payload) > 1 && packet.Payload[0] == 0xFF && packet.Payload[1]&0xF6 == 0xF0
+}
+
+// isBareFragment reports whether a packet is the next part of the open unit with
+// no AU header section, as MPEG4IP sends it, given the result of parsing it.
+func (r *Reassembler) isBareFragment(packet reassembly.Packet, data []byte, err error) bool {
+	if !r.joiner.hasRoomFor(packet) {
+		return false
+	}
+	return err != nil || packet.Lost == 0 && (len(r.headers) > 1 || !r.joiner.continues(packet, r.headers[0], data))
 }
 
 // begin takes a packet that continues no unit.

@@ -34,6 +34,7 @@ type sequencer struct {
 	deinterleaver *reorder.Index[unit]
 	numbering     numbering
 	survey        survey
+	detection     detection
 	released      unit
 
 	// observed is the shortest duration of a unit that timestamps have shown, or 0.
@@ -71,9 +72,9 @@ func (s *sequencer) duration() float64 {
 
 // expect learns from a packet before its units are put.
 func (s *sequencer) expect(headers []header, packet reassembly.Packet) {
-	if !s.interleaved && headers[len(headers)-1].offset >= int64(len(headers)) {
-		s.interleaved, s.observed = true, 0
-		s.quirks.Note("the stream is interleaved but its fmtp has no maxDisplacement: assuming one second")
+	if (!s.interleaved || s.detection.probation) && headers[len(headers)-1].offset >= int64(len(headers)) {
+		s.interleaved, s.observed, s.detection = true, 0, detection{}
+		s.quirks.Note(noteUndeclared)
 	}
 	if s.count > 0 && packet.Lost == 0 {
 		s.observe(packet.Timestamp - s.previous)
@@ -83,6 +84,9 @@ func (s *sequencer) expect(headers []header, packet reassembly.Packet) {
 
 // observe learns from the step between the timestamps of neighbouring packets.
 func (s *sequencer) observe(step int64) {
+	if s.content.audio != nil {
+		s.detect(step)
+	}
 	var units int64
 	if !s.interleaved && step > 0 {
 		units = s.count
@@ -141,7 +145,12 @@ func (s *sequencer) release(held reorder.IndexUnit[unit], missing int) {
 	afterLoss := s.released.afterLoss || missing > 0
 	s.released = held.Value
 	s.released.data, s.released.afterLoss = held.Data, afterLoss
-	s.pass(&s.released)
+	if s.detection.overtaken(&s.released) {
+		s.released.pts = s.detection.passed
+		s.content.withhold(&s.released)
+	} else {
+		s.pass(&s.released)
+	}
 	s.released.afterLoss = false
 }
 
@@ -207,6 +216,12 @@ func (s *sequencer) advance(now time.Time) {
 }
 
 func (s *sequencer) flush() {
+	s.stopDeinterleaver()
+	s.observed, s.count, s.detection = 0, 0, detection{}
+}
+
+// stopDeinterleaver passes on all that is held, and goes back to what is declared.
+func (s *sequencer) stopDeinterleaver() {
 	if len(s.survey.units) > 0 {
 		s.startDeinterleaver()
 	}
@@ -215,5 +230,5 @@ func (s *sequencer) flush() {
 	}
 	s.numbering.restart()
 	s.numbering.serial = false
-	s.interleaved, s.deinterleaver, s.observed, s.count = s.params.maxDisplacement > 0, nil, 0, 0
+	s.interleaved, s.deinterleaver = s.params.maxDisplacement > 0, nil
 }

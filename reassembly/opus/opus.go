@@ -19,9 +19,9 @@ type Reassembler struct {
 
 // New returns a reassembler of Opus audio.
 //
-// An rtpmap line always says two channels (RFC 7587 §7), so it is ignored. The
-// format is mono unless the fmtp line or a packet says stereo. It then stays
-// stereo, since a stereo encoder codes single packets as mono to save bits.
+// An rtpmap line always says two channels (RFC 7587 §7), so it counts only if it
+// says more. The format is mono unless the fmtp line or a packet says stereo. It
+// then stays stereo, since a stereo encoder codes single packets as mono to save bits.
 func New(config reassembly.Config) (*Reassembler, error) {
 	format := &reassembly.Format{
 		Kind: reassembly.Audio, Codec: reassembly.Opus, ClockRate: config.ClockRate,
@@ -29,6 +29,9 @@ func New(config reassembly.Config) (*Reassembler, error) {
 	}
 	if config.Params["sprop-stereo"] == "1" {
 		format.Channels = 2
+	}
+	if config.Channels > 2 {
+		format.Channels = config.Channels
 	}
 	return &Reassembler{emit: config.Emit, format: format}, nil
 }

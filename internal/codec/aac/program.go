@@ -7,6 +7,8 @@ const (
 	elementIDBits    = 3
 	singleChannelID  = 0
 	channelPairID    = 1
+	dataStreamID     = 4
+	fillID           = 6
 	programElementID = 5
 )
 
@@ -60,16 +62,45 @@ func opensWithProgram(unit []byte) bool {
 	return len(unit) > 0 && unit[0]>>(8-elementIDBits) == programElementID
 }
 
-// LeadingChannels returns the number of channels in the element that opens a
-// unit: 1, 2, or 0 if it is not audio.
+// LeadingChannels returns the number of channels in a unit's first element
+// that is no fill or data: 1, 2, or 0 if it is not audio.
 func LeadingChannels(unit []byte) int {
 	r := bitio.NewReader(unit)
-	switch r.Int(elementIDBits) {
-	case singleChannelID:
-		return 1
-	case channelPairID:
-		return 2
-	default:
-		return 0
+	for {
+		switch id := r.Int(elementIDBits); {
+		case r.Overrun():
+			return 0
+		case id == singleChannelID:
+			return 1
+		case id == channelPairID:
+			return 2
+		case id == fillID:
+			skipFill(&r)
+		case id == dataStreamID:
+			skipDataStream(&r)
+		default:
+			return 0
+		}
 	}
+}
+
+// skipFill passes a fill_element, in which ffmpeg opens a stream with its name.
+func skipFill(r *bitio.Reader) {
+	size := r.Int(4)
+	if size == 15 {
+		size += r.Int(8) - 1
+	}
+	r.Skip(8 * size)
+}
+
+func skipDataStream(r *bitio.Reader) {
+	r.Skip(4) // element_instance_tag
+	aligned, size := r.Flag(), r.Int(8)
+	if size == 255 {
+		size += r.Int(8)
+	}
+	if aligned {
+		r.Skip(-r.Pos() & 7)
+	}
+	r.Skip(8 * size)
 }

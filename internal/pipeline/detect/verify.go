@@ -104,7 +104,9 @@ func (v *Verifier) Depacketized(sound bool) {
 }
 
 // Reassembled takes each frame.
-func (v *Verifier) Reassembled(frame *reassembly.Frame) { v.started = v.started || frame.Keyframe }
+func (v *Verifier) Reassembled(frame *reassembly.Frame) {
+	v.started = v.started || frame.Keyframe || frame.Intra || frame.RepeatsConfig
+}
 
 func (v *Verifier) examine() {
 	packets := v.sample.Packets()

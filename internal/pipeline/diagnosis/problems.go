@@ -150,7 +150,7 @@ func (m *Monitor) Delivered(frame *reassembly.Frame, waiting bool, now time.Time
 	case waiting:
 		changed = c.keyframe.note(now, firstKeyframeDelay)
 	case len(frame.Data) == 0:
-	case frame.Keyframe || !c.keyframe.overdue: // a gate that gives up waiting mends nothing
+	case frame.Keyframe || frame.Intra || frame.RepeatsConfig || !c.keyframe.overdue: // a gate that gives up waiting mends nothing
 		changed, c.outputBegun = c.keyframe.end(), true
 	}
 	if changed {

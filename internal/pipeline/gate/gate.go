@@ -1,77 +1,87 @@
-// Package gate decides which frames of a track an output gets.
+// Package gate decides which frames of a track an output gets, and which of
+// them it may start at.
 package gate
 
 import (
-	"slices"
 	"time"
 
-	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/reassembly"
 )
 
-// Patience is how long a gate that is not exact waits for a keyframe. Some
-// cameras send one only when they start.
-const Patience = 10 * time.Second
+// keyframeTimeout is how long a gate waits for any random access point before it
+// starts without one. Some cameras send a keyframe only when they start.
+const keyframeTimeout = 10 * time.Second
 
-// A Gate starts at a keyframe. The zero value then passes every whole unit.
+// A Policy says what is written of the pictures that a loss has touched.
+type Policy uint8
+
+// The policies.
+const (
+	// Pass writes every whole unit, and a salvaged keyframe only to start from.
+	Pass Policy = iota
+	// Exact writes only the frames that decode exactly.
+	Exact
+	// Salvage writes all that there is.
+	Salvage
+)
+
+// Salvage returns what the policy needs of a reassembler.
+func (p Policy) Salvage() reassembly.Salvage {
+	return [...]reassembly.Salvage{Pass: reassembly.SalvageKeyframes, Exact: reassembly.SalvageNone, Salvage: reassembly.SalvageAll}[p]
+}
+
+// A Gate starts at a keyframe, and then follows its policy.
 type Gate struct {
-	// Exact passes only the frames that decode exactly.
-	Exact bool
+	Policy Policy
 
 	open bool
-	// The first frame refused for want of a keyframe, while waiting is true.
-	waiting      bool
-	sinceArrival time.Time
-	sincePTS     int64
+	// waitingSince is the first frame refused for want of a keyframe, if one has been.
+	waitingSince moment
 	// Frames before resumePTS refer to missing ones, while leading is true.
 	leading   bool
 	resumePTS int64
+
+	access      accessPoints
+	substitutes substitutes
 }
 
 // Close makes the gate wait for a keyframe.
 func (g *Gate) Close() { g.open = false }
 
 // Waiting reports whether frames are being refused for want of a keyframe.
-func (g *Gate) Waiting() bool { return g.waiting }
+func (g *Gate) Waiting() bool { return g.waitingSince.set }
 
-// Admit returns the frame to write, or nil. When patience runs out, that is a
-// stand-in for a keyframe.
+// Admit returns the frame to write, or nil. Unless the policy is Exact, that may
+// be a copy that is marked as a keyframe, which is valid until the next call.
 func (g *Gate) Admit(frame *reassembly.Frame) *reassembly.Frame {
 	if frame.Withheld {
 		return nil
 	}
-	if g.Exact && (frame.AfterLoss || frame.Damaged && !frame.Disposable) {
+	exact := g.Policy == Exact
+	if exact && (frame.AfterLoss || frame.Damaged && !frame.Disposable) {
 		g.open = false
 	}
+	substitute := !exact && g.access.accept(frame, g.open)
 	switch {
-	case len(frame.Data) == 0 || g.Exact && frame.Damaged:
+	case len(frame.Data) == 0 || exact && frame.Damaged:
+		return nil
+	case frame.Salvaged && g.Policy == Pass && g.open:
 		return nil
 	case frame.Keyframe:
-		g.leading, g.resumePTS = g.Exact && frame.Open && !g.open, frame.PTS
-		g.open, g.waiting = true, false
-		return frame
-	case !g.open:
-		return g.wait(frame)
-	case g.leading && frame.PTS < g.resumePTS:
+		g.leading, g.resumePTS = exact && frame.Open && !g.open, frame.PTS
+	case substitute || !g.open && g.timedOut(frame):
+		frame = g.substitutes.asKeyframe(frame)
+	case !g.open || g.leading && frame.PTS < g.resumePTS:
 		return nil
-	default:
-		return frame
 	}
+	g.open, g.waitingSince = true, moment{}
+	return frame
 }
 
-func (g *Gate) wait(frame *reassembly.Frame) *reassembly.Frame {
-	if !g.waiting {
-		g.waiting, g.sinceArrival, g.sincePTS = true, frame.Arrival, frame.PTS
+// timedOut counts a frame that the closed gate would refuse.
+func (g *Gate) timedOut(frame *reassembly.Frame) bool {
+	if !g.waitingSince.set {
+		g.waitingSince = momentOf(frame)
 	}
-	waited := max(frame.Arrival.Sub(g.sinceArrival), clock.Duration(frame.PTS-g.sincePTS, frame.Format.ClockRate))
-	if g.Exact || waited < Patience {
-		return nil
-	}
-	g.open, g.waiting = true, false
-	standIn := *frame
-	standIn.Keyframe = true
-	if frame.Format.Kind == reassembly.Video && frame.Format.Codec != reassembly.Opaque {
-		standIn.Data = slices.Concat(frame.Format.Config, frame.Data)
-	}
-	return &standIn
+	return g.Policy != Exact && g.waitingSince.until(frame) >= keyframeTimeout
 }

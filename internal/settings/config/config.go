@@ -68,6 +68,7 @@ type OnLoss string
 const (
 	Pass     OnLoss = "pass"
 	Keyframe OnLoss = "keyframe"
+	Salvage  OnLoss = "salvage"
 )
 
 // RTCP says which reports and requests are sent, and where. A nil switch

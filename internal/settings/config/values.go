@@ -111,7 +111,7 @@ func ParsePace(text string) (time.Duration, error) {
 // ParseOnLoss reads the name of a policy.
 func ParseOnLoss(text string) (OnLoss, error) {
 	name := normalize(text)
-	if err := oneOf(name, string(Pass), string(Keyframe)); err != nil {
+	if err := oneOf(name, string(Pass), string(Keyframe), string(Salvage)); err != nil {
 		return "", err
 	}
 	return OnLoss(name), nil

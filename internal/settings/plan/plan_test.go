@@ -267,9 +267,9 @@ func TestWait(t *testing.T) {
 }
 
 func TestVRCThreadsCountFromOne(t *testing.T) {
-	run(t, Inspect, func(s *Stream) string { return fmt.Sprint(s.Options) }, []planTest{
-		{name: "all", want: "{false 0}"},
-		{name: "first", stream: config.Stream{VRC: config.VRC{AllSyncCopies: true, MaxThread: new(0)}}, want: "{true 1}"},
+	run(t, Inspect, func(s *Stream) string { return fmt.Sprint(s.Options.AllSyncCopies, s.Options.Threads) }, []planTest{
+		{name: "all", want: "false 0"},
+		{name: "first", stream: config.Stream{VRC: config.VRC{AllSyncCopies: true, MaxThread: new(0)}}, want: "true 1"},
 	})
 }
 

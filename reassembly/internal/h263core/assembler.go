@@ -93,6 +93,9 @@ func (a *Assembler) Push(packet *reassembly.Packet, fragment *Fragment) error {
 	}
 	err := a.store(fragment)
 	a.Finish(packet)
+	if fragment.EndsSequence() {
+		a.Close(false) // it ends no picture, so it has no marker (RFC 4629 §3.1)
+	}
 	return err
 }
 

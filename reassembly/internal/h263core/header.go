@@ -47,6 +47,9 @@ type header struct {
 	abbreviated bool // UFEP is 000
 	multipoint  bool // Annex C
 	reduced     bool // Annex Q
+	// number is TR with ETR, and reference is TRP if selects is set (Annex N).
+	number, reference int
+	selects           bool
 	// end is the bit position after the last PEI, or 0 if it is unknown.
 	end int
 }
@@ -55,7 +58,8 @@ type header struct {
 // An abbreviated header takes the inherited options.
 func parseHeader(picture []byte, inherited options) (h header, ok bool) {
 	r := bitio.NewReader(picture)
-	r.Skip(22 + 8) // PSC, TR
+	r.Skip(22) // PSC
+	h.number = r.Int(8)
 	if r.Int(2) != 0b10 {
 		return h, false
 	}
@@ -119,7 +123,7 @@ func (h *header) parseExtended(r *bitio.Reader, inherited options) (ok, followed
 		h.parseSizeAndClock(r, format)
 	}
 	if h.customClock {
-		r.Skip(2) // ETR
+		h.number |= r.Int(2) << 8 // ETR
 	}
 	if unrestrictedVectors && !r.Flag() {
 		r.Skip(1) // UUI is 1 or 01
@@ -127,7 +131,7 @@ func (h *header) parseExtended(r *bitio.Reader, inherited options) (ok, followed
 	if h.slices && !h.abbreviated {
 		h.freeSlices = r.Int(2) != 0
 	}
-	followed = h.skipReferences(r) && !resampled && h.width > 0
+	followed = h.parseReferences(r) && !resampled && h.width > 0
 	r.Skip(5) // PQUANT
 	if h.kind == improvedPB {
 		r.Skip(3 + 2) // TRB, DBQUANT
@@ -176,9 +180,9 @@ func (h *header) parseSizeAndClock(r *bitio.Reader, format int) {
 	}
 }
 
-// skipReferences passes the fields of Annexes O and N, and reports whether it
+// parseReferences reads the fields of Annexes O and N, and reports whether it
 // reached their end.
-func (h *header) skipReferences(r *bitio.Reader) bool {
+func (h *header) parseReferences(r *bitio.Reader) bool {
 	if h.kind >= bidirectional {
 		r.Skip(4) // ELNUM
 		if !h.abbreviated {
@@ -191,8 +195,8 @@ func (h *header) skipReferences(r *bitio.Reader) bool {
 	if !h.abbreviated {
 		r.Skip(3) // RPSMF
 	}
-	if r.Flag() { // TRPI
-		r.Skip(10) // TRP
+	if h.selects = r.Flag(); h.selects { // TRPI
+		h.reference = r.Int(10)
 	}
 	return r.Int(2) == 0b01 // BCI: no back-channel message
 }

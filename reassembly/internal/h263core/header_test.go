@@ -50,7 +50,7 @@ var headers = map[string]struct {
 	},
 	"reference selection": {
 		extended + "001 010 00000001000 1000 001 000 001 0  100 1 0000000011 01  00100 0",
-		header{options: options{size: size{176, 144}, period: 3003, referenceSelection: true}, kind: inter},
+		header{options: options{size: size{176, 144}, period: 3003, referenceSelection: true}, kind: inter, reference: 3, selects: true},
 	},
 	"B picture": {
 		extended + "001 010 00000000000 1000 011 000 001 0  0010 0001  00100 0",
@@ -61,6 +61,7 @@ var headers = map[string]struct {
 func TestParseHeader(t *testing.T) {
 	for name, test := range headers {
 		_, test.want.end = pack(test.bits)
+		test.want.number = 1
 		if got, ok := parseHeader(bitsOf(test.bits+"11111111"), options{}); !ok || got != test.want {
 			t.Errorf("%s: got %+v, %v; want %+v", name, got, ok, test.want)
 		}

@@ -37,6 +37,34 @@ func (s *Stream) PicturePeriod() int64 {
 // did not reach the decoder.
 func (s *Stream) MissedPicture() { s.current = false }
 
+// A Picture is what a header says of a picture's place among the others.
+type Picture struct {
+	// Number is the temporal reference, which counts ticks of the picture clock
+	// modulo Modulus.
+	Number, Modulus int
+	// Reference is the Number of the picture that it is predicted from, if
+	// Selects is set (Annex N).
+	Reference int
+	Selects   bool
+	// Enhancement marks a B, EI or EP picture (Annex O), and LayerStart one with
+	// a complete header that needs no earlier picture of its own layer.
+	Enhancement, LayerStart bool
+}
+
+// Picture reads the header of the latest frame, or of one with the same options.
+func (s *Stream) Picture(frame *reassembly.Frame) (p Picture, ok bool) {
+	h, ok := parseHeader(frame.Data, s.options)
+	if !ok || leadingGroup(frame.Data) != pictureGroup {
+		return p, false
+	}
+	p = Picture{Number: h.number, Modulus: 1 << 8, Selects: h.selects, Enhancement: h.kind >= bidirectional}
+	if h.customClock {
+		p.Modulus = 1 << 10
+	}
+	p.Reference, p.LayerStart = h.reference%p.Modulus, p.Enhancement && h.kind != enhancedInter && !h.abbreviated
+	return p, true
+}
+
 // describe fills in what the header of a frame's picture says.
 func (s *Stream) describe(frame *reassembly.Frame) {
 	h, ok := parseHeader(frame.Data, s.options)
@@ -50,7 +78,7 @@ func (s *Stream) describe(frame *reassembly.Frame) {
 	}
 	s.options, s.current = h.options, true
 	// The layers of a scalable stream differ in size; the base layer gives it.
-	if h.kind < bidirectional && h.size != (size{s.format.Width, s.format.Height}) {
+	if (h.kind < bidirectional || s.format.Width == 0) && h.size != (size{s.format.Width, s.format.Height}) {
 		resized := *s.format
 		resized.Width, resized.Height = h.width, h.height
 		s.format = &resized

@@ -29,15 +29,16 @@ type Run struct {
 	// Frame has the data, the times and the loss flags. Damaged applies to the
 	// last picture, or to one that is missing from the end.
 	reassembly.Frame
-	// Salvaged says that the damaged picture consists of whole video packets,
+	// HasWholePackets says that the damaged picture has whole video packets,
 	// and so is worth decoding.
-	Salvaged bool
+	HasWholePackets bool
 }
 
 // Video cuts runs into frames, and puts the configuration before each keyframe.
 type Video struct {
 	emit    func(*reassembly.Frame)
 	quirks  *quirk.Log
+	salvage reassembly.Salvage
 	headers headers
 	lost    bool // since the last frame
 	frame   reassembly.Frame
@@ -53,7 +54,7 @@ type Video struct {
 // NewVideo starts from the config parameter, which is only a hint: the
 // configuration in the stream wins.
 func NewVideo(config reassembly.Config, quirks *quirk.Log) *Video {
-	v := &Video{emit: config.Emit, quirks: quirks, headers: headers{format: &reassembly.Format{
+	v := &Video{emit: config.Emit, quirks: quirks, salvage: config.Salvage, headers: headers{format: &reassembly.Format{
 		Kind: reassembly.Video, Codec: reassembly.MPEG4Video, ClockRate: cmp.Or(config.ClockRate, VideoClockRate),
 	}}}
 	hint, err := ConfigParam(config.Params)
@@ -124,12 +125,14 @@ func (v *Video) emitPicture(run *Run, segment, rest []byte) {
 		Disposable: p.kind == bidirectional,
 		Damaged:    !ok || run.Damaged && len(rest) < startCodeSize,
 	}
-	if ok && (!v.frame.Damaged || run.Salvaged) {
+	keyframe := p.kind == intra && p.coded && v.Configured()
+	usable := !v.frame.Damaged || run.HasWholePackets
+	v.frame.Salvaged = !usable && (v.salvage == reassembly.SalvageAll && p.coded || v.salvage == reassembly.SalvageKeyframes && keyframe)
+	if ok && usable || v.frame.Salvaged {
 		if p.kind == intra && !v.Configured() {
 			v.quirks.Note("the video has no configuration: add config= to the fmtp, or have the sender repeat its headers")
 		}
-		v.frame.Keyframe = p.kind == intra && p.coded && v.Configured()
-		v.frame.Open = v.frame.Keyframe && !h.closed
+		v.frame.Keyframe, v.frame.Open = keyframe, keyframe && !h.closed
 		v.frame.Data = v.behindHeaders(segment)
 	}
 	v.finish(run)

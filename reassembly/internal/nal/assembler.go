@@ -32,6 +32,7 @@ type assembler struct {
 	headerSize int
 	log        *quirk.Log
 	emit       func(*reassembly.Frame)
+	salvage    reassembly.Salvage
 	sets       Sets
 	fault      error // of the present packet
 
@@ -56,7 +57,9 @@ type stream struct {
 
 	holding bool // frame is yet to be emitted
 	usable  bool // it has a whole slice
-	frame   reassembly.Frame
+	// salvaged is the place in the buffer of its first slice without an end.
+	salvaged span
+	frame    reassembly.Frame
 	// owesSets says that new parameter sets were in units that were dropped.
 	owesSets bool
 }
@@ -128,7 +131,7 @@ func (a *assembler) take(from *origin) {
 		from.state, a.fault = cut, errFlagged
 	}
 	switch {
-	case from.state == short && (role != Slice || !a.worthSalvaging()):
+	case from.state == short && (role != Slice || !a.keepsShortSlice()):
 		// The packet is counted as malformed and lost.
 	case from.state == whole && role > Delimiter && len(unit) == a.headerSize:
 		a.fault = errEmpty
@@ -137,20 +140,14 @@ func (a *assembler) take(from *origin) {
 		a.takeSlice(from)
 	case from.state != whole:
 		a.lose(1)
+	case role == Partition:
+		a.takePartition(from)
 	case role == Suffix:
 		a.takeSuffix(from)
 	case role != Ignored:
 		a.takePrefix(role, from)
 	}
 	a.buffer = a.buffer[:a.prefixEnd]
-}
-
-// worthSalvaging reports whether a slice that its sender cut short is the start
-// of a keyframe, behind its parameter sets. A decoder does far better with most
-// of that than with none, which would leave it with no picture to build on.
-func (a *assembler) worthSalvaging() bool {
-	header := a.syntax.ParseSlice(a.unit(), &a.sets)
-	return header.RandomAccess && header.first() && header.SPS != nil && a.prefix.sps && a.prefix.pps && a.prefix.unbroken
 }
 
 func (a *assembler) takePrefix(role Role, from *origin) {
@@ -176,6 +173,22 @@ func (a *assembler) takePrefix(role Role, from *origin) {
 		p.recovery = true
 	}
 	a.prefixEnd = len(a.buffer)
+}
+
+// takePartition adds a partition B or C to its slice. It is of no use without
+// its partition A (H.264 §7.4.2.9), but then still shows which picture lost that.
+func (a *assembler) takePartition(from *origin) {
+	switch p := &a.picture; {
+	case a.missing > 0 && (!a.begun || from.timestamp != p.timestamp):
+		a.buffer = a.buffer[:a.prefixEnd+len(startCode)+a.headerSize]
+		from.state = headless
+		a.takeSlice(from)
+	case p.headless && !a.usable:
+		a.noteMarker(from)
+	default:
+		a.habits.marksPartitions = a.habits.marksPartitions || from.marked
+		a.takeSuffix(from)
+	}
 }
 
 func (a *assembler) takeSuffix(from *origin) {
@@ -223,7 +236,7 @@ func (a *assembler) configure(config []byte) {
 	if bytes.HasPrefix(a.buffer[:a.prefixEnd], config) {
 		return
 	}
-	head := a.appendRoles(a.head[:0], Suffix, Suffix)
+	head := a.appendRoles(a.head[:0], Partition, Suffix)
 	delimiters := len(head)
 	head = a.appendRoles(head, Delimiter, Delimiter)
 	if i := bytes.LastIndex(head[delimiters:], startCode); i > 0 {
@@ -255,11 +268,12 @@ func (a *assembler) finish() {
 	}
 	a.holding = false
 	a.frame.Damaged = a.frame.Damaged || !a.picture.hasFirst
-	if a.usable {
-		a.frame.Data = a.buffer[:a.frameEnd:a.frameEnd]
-	} else {
-		a.owesSets = a.owesSets || a.picture.newSets
+	a.frame.Intra = a.frame.Intra && !a.frame.Damaged
+	a.frame.Salvaged = !a.usable && a.salvaged != span{}
+	if data := a.buffer[:a.frameEnd:a.frameEnd]; a.usable || a.frame.Salvaged {
+		a.frame.Data = a.dropNeedlessSalvage(data)
 	}
+	a.owesSets = a.owesSets || !a.usable && a.picture.newSets
 	a.emit(&a.frame)
 	a.buffer = a.buffer[:copy(a.buffer, a.buffer[a.frameEnd:])]
 	a.frameEnd, a.prefixEnd = 0, a.prefixEnd-a.frameEnd

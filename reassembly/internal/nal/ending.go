@@ -27,6 +27,9 @@ type habits struct {
 	// marksEach says that every picture has ended at a marker; skipsMarker that
 	// one has not.
 	marksEach, skipsMarker bool
+	// marksPartitions says that it has marked a partition B or C. Some mark
+	// partition A, whatever follows.
+	marksPartitions bool
 	// anyOrder says that its slices need not start at the top.
 	anyOrder bool
 
@@ -34,6 +37,14 @@ type habits struct {
 }
 
 func (h *habits) trusted() bool { return h.marksLast && !h.marksOthers }
+
+// mayContinue reports whether partitions may follow a picture's marker.
+func (h *habits) mayContinue(p *picture) bool { return p.header.Partitioned && !h.marksPartitions }
+
+// endedAtMarker reports whether the latest unit had a marker that can be believed.
+func (a *assembler) endedAtMarker() bool {
+	return a.picture.marked && a.habits.trusted() && !a.habits.mayContinue(&a.picture)
+}
 
 // learn takes in a picture that the next one followed without loss.
 func (h *habits) learn(p *picture) {
@@ -65,7 +76,7 @@ func (a *assembler) noteMarker(from *origin) {
 	p, h := &a.picture, &a.habits
 	p.marked, p.damaged = from.marked, p.damaged || a.frame.Damaged || !p.hasFirst
 	p.keyframe = a.frame.Keyframe
-	if p.marked && !p.awaitsField() && !h.marksOthers && (h.marksLast || !p.keyframe) {
+	if p.marked && !p.awaitsField() && !h.marksOthers && !h.mayContinue(p) && (h.marksLast || !p.keyframe) {
 		a.finish()
 	}
 }
@@ -94,7 +105,6 @@ func (a *assembler) wait(inFragment, interleaved bool) time.Duration {
 // expire ends the frame held for want of packets. unfinished says that more of
 // it may have been sent.
 func (a *assembler) expire(unfinished bool) {
-	ended := a.picture.marked && a.habits.trusted()
-	a.frame.Damaged = a.frame.Damaged || a.looksUnfinished() || !ended && (unfinished || a.missing > 0)
+	a.frame.Damaged = a.frame.Damaged || a.looksUnfinished() || !a.endedAtMarker() && (unfinished || a.missing > 0)
 	a.finish()
 }

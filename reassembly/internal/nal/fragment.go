@@ -12,8 +12,8 @@ const (
 	endBit   = 0x40
 )
 
-// A state says how much of a unit came. A unit that lost a fragment is never
-// written, but goes on through the stages to show which picture it damaged.
+// A state says how much of a unit came. A unit that lost a fragment goes on
+// through the stages, to show which picture it damaged and perhaps be salvaged.
 type state uint8
 
 const (

@@ -17,7 +17,7 @@ func (a *assembler) judgeGap(next *SliceHeader, from *origin) harm {
 	if from.state == headless || next.Placed && !next.first() && !habits.anyOrder {
 		unexplained--
 	}
-	ended := p.closed || p.marked && habits.trusted() && !p.awaitsField()
+	ended := p.closed || a.endedAtMarker() && !p.awaitsField()
 	tail := a.begun && !ended && unexplained > 0
 	// A numbered unit that was cut is not among the missing, and one in the
 	// middle of an aggregate has no marker.

@@ -21,7 +21,7 @@ type picture struct {
 	keyframe, damaged bool
 
 	// Of its latest unit:
-	marked, cut bool
+	marked, cut, headless bool
 	// closed says that a unit of the next access unit followed it without loss.
 	closed bool
 }
@@ -42,17 +42,18 @@ func (a *assembler) takeSlice(from *origin) {
 		p.header = header
 	}
 	p.slices++
-	p.timestamp, p.cut, p.closed = from.timestamp, from.unended, false
+	p.timestamp, p.cut, p.headless, p.closed = from.timestamp, from.unended, from.state == headless, false
 	p.hasFirst, p.newSets = p.hasFirst || header.first(), p.newSets || a.prefix.newSets
 	// Later pictures may need the parameter sets that came with this one.
 	frame.Disposable = frame.Disposable && header.Disposable && !p.newSets
+	frame.Intra = frame.Intra && (header.Intra || p.secondField)
 	frame.Damaged = frame.Damaged || from.state != whole || header.SPS == nil && frame.Format.Config != nil
 	if from.arrival.Before(frame.Arrival) {
 		frame.Arrival = from.arrival
 	}
 	a.missing = 0
 	if from.state >= cut {
-		a.keepPrefix()
+		a.salvageSlice(&header, from)
 	} else if a.keep() {
 		a.usable = true
 	}
@@ -73,7 +74,7 @@ func (a *assembler) continues(next *SliceHeader, from *origin) bool {
 		return placed && next.Address > p.header.Address && a.missing == 0 && !p.marked && !p.closed
 	case identified:
 		return !next.first() || !p.hasFirst // in any order, and with redundant ones
-	case p.closed && !placed || a.missing > 0 && p.marked && a.habits.trusted():
+	case p.closed && !placed || a.missing > 0 && a.endedAtMarker():
 		return false
 	default:
 		return !next.first() && (!placed || next.Address > p.header.Address)
@@ -148,7 +149,7 @@ func (a *assembler) startFrame(timestamp int64, arrival time.Time) {
 	if p := &a.prefix; p.timestamp == timestamp && !p.arrival.IsZero() && p.arrival.Before(arrival) {
 		arrival = p.arrival
 	}
-	a.holding, a.usable = true, false
+	a.holding, a.usable, a.salvaged = true, false, span{}
 	a.frame = reassembly.Frame{Format: a.sets.describe(), PTS: timestamp, Arrival: arrival, Disposable: true}
 }
 
@@ -161,6 +162,9 @@ func (a *assembler) classify(header *SliceHeader, from *origin) {
 	joinedInside := !a.begun && p.arrival.IsZero() && !header.first()
 	frame.Keyframe = (header.RandomAccess || recovery) && configured && !joinedInside
 	frame.Open = frame.Keyframe && (header.Open || !header.RandomAccess)
+	if !frame.Keyframe && configured && !header.Disposable {
+		frame.Intra, frame.RepeatsConfig = true, p.sps && p.pps // each slice has its say in Intra
+	}
 	if frame.Keyframe || a.owesSets && configured {
 		p.newSets = p.newSets || a.owesSets
 		a.configure(frame.Format.Config)

@@ -80,7 +80,7 @@ func New(config reassembly.Config, options Options) *Receiver {
 	r := &Receiver{options: options, log: quirk.Log{Warn: config.Warn}}
 	r.order = reorder.NewDON(options.Limits, r.ordered)
 	r.pictures = assembler{
-		syntax: options.Syntax, headerSize: options.Syntax.HeaderSize(), log: &r.log, emit: config.Emit,
+		syntax: options.Syntax, headerSize: options.Syntax.HeaderSize(), log: &r.log, emit: config.Emit, salvage: config.Salvage,
 		sets: Sets{
 			syntax: options.Syntax,
 			format: &reassembly.Format{Kind: reassembly.Video, Codec: options.Codec, ClockRate: config.ClockRate},

@@ -7,6 +7,9 @@ type Role uint8
 const (
 	// Ignored units never reach a decoder.
 	Ignored Role = iota
+	// Partition units are H.264's data partitions B and C, which follow the
+	// partition A of their slice.
+	Partition
 	// Suffix units belong to the picture before them.
 	Suffix
 	// Delimiter units open an access unit.
@@ -54,7 +57,9 @@ type Set struct {
 	OrderDeltas                  bool // H.264 SPS: slices of order type 1 have deltas
 	BottomOrder, RedundantSlices bool // H.264 PPS: slices have these fields
 	HighestLayer                 int  // H.265 SPS: the highest TemporalId
+	AddressBits                  int  // H.265 SPS: the width of slice_segment_address
 	DependentSlices              bool // H.265 PPS
+	ExtraHeaderBits              int  // H.265 PPS
 }
 
 // IsSize reports whether an SPS's width and height can be true.
@@ -71,6 +76,10 @@ type SliceHeader struct {
 	// whose leading pictures may refer to earlier ones.
 	RandomAccess, Open bool
 	Disposable         bool
+	// Intra marks a slice that is known to refer to no other picture.
+	Intra bool
+	// Partitioned marks a partition A, which partitions B and C may follow.
+	Partitioned bool
 
 	// Placed says that Address is set. It is 0 for the slice at the top left
 	// and grows from there.

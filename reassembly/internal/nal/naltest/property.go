@@ -106,7 +106,7 @@ func (tr *trial) delivered(sent [][]byte) [][]byte {
 // checkGate requires that each picture passed is whole, as is each that it may
 // refer to, and that no whole keyframe is refused if the packets around it came.
 func (tr *trial) checkGate(delivered [][]byte) (fault string) {
-	exact, passed := gate.Gate{Exact: true}, map[string]bool{}
+	exact, passed := gate.Gate{Policy: gate.Exact}, map[string]bool{}
 	for i := range tr.frames {
 		if frame := exact.Admit(&tr.frames[i]); frame != nil {
 			passed[string(Join(tr.slices(frame.Data)...))] = true

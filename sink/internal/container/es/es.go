@@ -2,6 +2,7 @@
 package es
 
 import (
+	"bytes"
 	"io"
 
 	"github.com/rxd/rxd/reassembly"
@@ -10,20 +11,30 @@ import (
 )
 
 // Bare returns the writer of units that need nothing around them.
-func Bare(w io.Writer) container.Writer { return bare{w} }
+func Bare(w io.Writer) container.Writer { return &bare{w: w} }
 
 // Wrapped returns the writer of units that each get a header, such as ADTS.
-func Wrapped(w io.Writer) container.Writer { return &wrapped{bare: bare{w}} }
+func Wrapped(w io.Writer) container.Writer { return &wrapped{bare: bare{w: w}} }
 
-type bare struct{ w io.Writer }
+type bare struct {
+	w       io.Writer
+	started bool
+}
 
-func (b bare) Write(_ int, f *reassembly.Frame) error {
+func (b *bare) Write(_ int, f *reassembly.Frame) error {
+	// A transport stream's keyframes come without its tables, which a reader needs first.
+	if tables := f.Format.Config; !b.started && codecs.Of(f.Format.Codec).Multiplex && !bytes.HasPrefix(f.Data, tables) {
+		if _, err := b.w.Write(tables); err != nil {
+			return err
+		}
+	}
+	b.started = true
 	_, err := b.w.Write(f.Data)
 	return err
 }
 
-func (bare) Flush() error { return nil }
-func (bare) Close() error { return nil }
+func (*bare) Flush() error { return nil }
+func (*bare) Close() error { return nil }
 
 // Every wrapped unit describes itself, so only a change in the kind of header,
 // as from ADTS to LOAS, needs a new file.
