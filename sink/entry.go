@@ -25,6 +25,8 @@ type entry struct {
 	// refs counts its further uses: in an aligner, and for each piece of Data
 	// in a batch. Each is released like the entry itself, and the last frees it.
 	refs int
+	// repeats is how many more of the same filler follow it, end to end.
+	repeats int64
 }
 
 // entries holds idle entries by size class. All outputs share it, and the

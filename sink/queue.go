@@ -79,6 +79,9 @@ func (q *queue) push(track int, ssrc uint32, frame *reassembly.Frame) Result {
 	wake, warn := false, false
 	switch result {
 	case Queued:
+		if q.head != nil && q.tail.extend(track, frame) {
+			break
+		}
 		if sent := q.tryShortcut(frame); sent == 0 || sent < len(frame.Data) {
 			q.append(newEntry(track, ssrc, frame, sent))
 			wake = q.idle || q.fresh >= q.wakeAt

@@ -82,7 +82,7 @@ func (w *writer) step(timer *time.Timer) (closed bool, err error) {
 	first, closing := w.queue.take(now)
 	for e := first; e != nil; e = w.queue.release(e) {
 		if err == nil {
-			err = w.recorder.write(e, now)
+			err = w.writeRun(e, now)
 		}
 	}
 	if err != nil {

@@ -24,7 +24,9 @@ func (t *track) Follow(ssrc uint32, from netip.AddrPort, now time.Time) {
 	t.discontinuity()
 	t.outlets.awaitKeyframe()
 	t.ssrc = ssrc
-	t.timeline.Report(0, 0)
+	if since := t.selector.SilentSince(ssrc, now); !since.IsZero() {
+		t.stream.timeline.Begin(since)
+	}
 	t.rtx.Unbind()
 	t.rtcp.Follow(ssrc)
 }
@@ -83,13 +85,13 @@ func (t *track) typeChanged(number uint8, next *payload.Type) {
 	t.timeline.FillFrom(filler)
 }
 
-// Rebased implements [timeline.Listener].
-func (t *track) Rebased(by time.Duration) {
-	t.log.Warn(t.now, "the sender's timestamps jumped or stood still; time goes on by arrival", zap.Duration("by", by.Round(time.Millisecond)))
+// Discontinuity implements [timeline.Listener].
+func (t *track) Discontinuity(by time.Duration) {
+	t.log.Warn(t.now, "the sender's timestamps jumped or stood still, and are corrected", zap.Duration("by", by.Round(time.Millisecond)))
 }
 
 // WrongRate implements [timeline.Listener].
 func (t *track) WrongRate(declared, measured int) {
-	t.log.Warn(t.now, "the RTP clock does not run at its declared rate; if the sender is live, correct it with --clock-rate",
+	t.log.Warn(t.now, "the RTP clock does not run at its declared rate; if the sender is live, give the measured rate with --clock-rate",
 		zap.Int("declared_hz", declared), zap.Int("measured_hz", measured))
 }

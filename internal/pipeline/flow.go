@@ -116,6 +116,9 @@ func (t *track) depacketize(packet *jitter.Packet, lost int) {
 		t.counters.PacketsLost += int64(lost)
 		t.monitor.Loss(t.now)
 	}
+	if t.payloads.Type(packet.PayloadType).Role == payload.Silent {
+		t.timeline.ComfortNoise(packet.Timestamp, packet.Arrival)
+	}
 	if len(packet.Payload) == 0 || !t.verifier.Usable() {
 		t.payloads.Skip(packet, lost)
 		return
@@ -138,21 +141,21 @@ func (t *track) place(frame *reassembly.Frame) {
 }
 
 // Placed takes each frame, now with its time, to the pacer if there is one.
-func (t *track) Placed(frame *reassembly.Frame, filler bool) {
+func (t *track) Placed(frame *reassembly.Frame) {
 	if t.pacer != nil {
-		t.pacer.Push(frame, filler)
+		t.pacer.Push(frame)
 	} else {
-		t.deliver(frame, filler)
+		t.deliver(frame)
 	}
 }
 
 // deliver takes each frame through each output's gate.
-func (t *track) deliver(frame *reassembly.Frame, filler bool) {
+func (t *track) deliver(frame *reassembly.Frame) {
 	if t.stream.pastDuration(t, frame) {
 		return
 	}
 	result := t.outlets.write(t.ssrc, frame)
-	if filler {
+	if frame.Filler {
 		return
 	}
 	t.countDelivered(frame, result)

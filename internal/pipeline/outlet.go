@@ -14,6 +14,9 @@ type outlet struct {
 	output Output
 	slot   int // the track's index in the output
 	gate   gate.Gate
+	// takesFiller is false before the track's first frame, unless the output
+	// needs silence there to line up with the files of the other tracks.
+	takesFiller bool
 }
 
 type outlets []outlet
@@ -45,6 +48,9 @@ func (all outlets) write(ssrc uint32, frame *reassembly.Frame) (result delivery)
 }
 
 func (o *outlet) write(ssrc uint32, frame *reassembly.Frame) sink.Result {
+	if o.takesFiller = o.takesFiller || !frame.Filler; !o.takesFiller {
+		return sink.Skipped
+	}
 	resuming := o.output.NeedsKeyframe(o.slot)
 	if resuming {
 		o.gate.Close()

@@ -67,6 +67,8 @@ func (t *track) stats(now time.Time) stats.Track {
 		RoundTripMS: clock.Milliseconds(t.feedback.RoundTrip().Estimate()),
 	}
 	track.PacketsKernelDropped = t.kernelDrops()
+	errorPPM, correction := t.timeline.Clock()
+	track.ClockErrorPPM, track.TimeCorrectionMS = math.Round(errorPPM), clock.Milliseconds(correction)
 	if len(t.plan.Payloads) > 0 {
 		track.Codec = t.plan.Payloads[0].Name
 	}

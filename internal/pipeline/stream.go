@@ -84,9 +84,10 @@ func New(p *plan.Stream, outputs []Output, env Env) (*Stream, error) {
 	}
 	for i, output := range outputs {
 		for slot, index := range p.Outputs[i].Tracks {
-			s.tracks[index].connectOutput(output, slot)
+			s.tracks[index].connectOutput(output, slot, len(p.Outputs[i].Tracks) == 1)
 		}
 	}
+	s.timeline.Recorded = !s.feedsReader()
 	return s, nil
 }
 
@@ -120,12 +121,13 @@ func (s *Stream) Advance(now time.Time) (next time.Time) {
 	for _, t := range s.tracks {
 		t.advance(now)
 	}
+	s.advanceTimeline(now)
 	s.checkEnd(now)
 	return s.deadline()
 }
 
 func (s *Stream) deadline() time.Time {
-	due := s.endDeadline()
+	due := clock.Earliest(s.endDeadline(), s.timelineDeadline())
 	for _, t := range s.tracks {
 		due = clock.Earliest(due, t.deadline())
 	}
@@ -149,9 +151,17 @@ func (s *Stream) MaxDelay() time.Duration {
 	return delay
 }
 
+// feedsReader reports whether someone is waiting for each frame.
+func (s *Stream) feedsReader() bool {
+	return !s.env.Offline && (s.plan.Pace > 0 || slices.ContainsFunc(s.outputs, Output.Live))
+}
+
 // Finish hands all that is held to the outputs, and sends BYE.
 func (s *Stream) Finish() {
 	s.finished = true
+	for _, t := range s.tracks {
+		t.drain()
+	}
 	for _, t := range s.tracks {
 		t.finish()
 	}

@@ -9,7 +9,6 @@ import (
 
 	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/internal/pipeline"
-	"github.com/rxd/rxd/internal/pipeline/timeline"
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/sim/netsim"
 	"github.com/rxd/rxd/internal/sim/sender"
@@ -50,16 +49,16 @@ func TestLengthOfAudioIsTrue(t *testing.T) {
 		"jump forward":              {second, 5 * time.Hour, 0},
 		"jump back":                 {second, -5 * time.Hour, 0},
 		"jump in a pause":           {3 * second, 5 * time.Hour, 2 * second},
-		"hours of silence":          {5 * time.Hour, 5 * time.Hour, timeline.MaxSilence},
+		"hours of silence":          {5 * time.Hour, 5 * time.Hour, 5*time.Hour - second},
 	} {
 		r, source := newRig(t, audio), &sender.Source{SSRC: 1}
 		r.play(audioPort, speech(source, 0, 0, 50))
-		r.play(audioPort, speech(source, c.at, c.mediaTime, 50))
+		r.play(audioPort, speech(source, c.at, c.mediaTime, 200))
 		track := r.settle()
 		total, silence := r.audioLength()
 		equal(t, name+": silence", silence, c.silence)
-		equal(t, name+": speech", total-silence, 2*second)
-		equal(t, name+": frames and losses", [2]int64{track.FramesWritten, track.PacketsLost}, [2]int64{100, 0})
+		equal(t, name+": speech", total-silence, 5*second)
+		equal(t, name+": frames and losses", [2]int64{track.FramesWritten, track.PacketsLost}, [2]int64{250, 0})
 	}
 }
 

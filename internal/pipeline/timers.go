@@ -36,11 +36,17 @@ func (t *track) deadline() time.Time {
 	return clock.Earliest(due, t.monitor.Deadline())
 }
 
-func (t *track) finish() {
+// drain takes all that is held up to the timeline, where the tracks meet.
+func (t *track) drain() {
 	t.detector.Flush()
 	t.selector.Flush(t.now)
 	t.jitter.Flush()
-	t.flushFrames()
+	t.payloads.Flush()
+	t.timeline.Conclude()
+}
+
+func (t *track) finish() {
+	t.timeline.Flush()
 	if t.pacer != nil {
 		t.pacer.Flush()
 	}
@@ -55,7 +61,7 @@ func (t *track) framesDeadline() time.Time {
 	if !t.payloads.Pending() || t.jitter.Holding() {
 		return time.Time{}
 	}
-	due := clock.Earliest(t.payloads.Deadline(), t.timeline.Deadline())
+	due := t.payloads.Deadline()
 	if t.selector.SaidBye() {
 		due = clock.Earliest(due, t.selector.LastPacket())
 	}
@@ -75,10 +81,33 @@ func (t *track) advanceFrames(now time.Time) {
 		return
 	}
 	t.payloads.Advance(lagging)
-	t.timeline.Advance(lagging)
 }
 
 func (t *track) flushFrames() {
 	t.payloads.Flush()
 	t.timeline.Flush()
+}
+
+// advanceTimeline runs the timers that the tracks share. They too run late, by
+// the longest latency.
+func (s *Stream) advanceTimeline(now time.Time) {
+	s.timeline.Recorded = !s.feedsReader()
+	if !s.timeline.Deadline().IsZero() {
+		s.timeline.Advance(now.Add(-s.longestLatency()))
+	}
+}
+
+func (s *Stream) timelineDeadline() time.Time {
+	due := s.timeline.Deadline()
+	if due.IsZero() {
+		return due
+	}
+	return due.Add(s.longestLatency())
+}
+
+func (s *Stream) longestLatency() (longest time.Duration) {
+	for _, t := range s.tracks {
+		longest = max(longest, t.latency.Wait())
+	}
+	return longest
 }

@@ -117,6 +117,9 @@ func (t *track) connectRTCP() {
 	})
 }
 
-func (t *track) connectOutput(output Output, slot int) {
-	t.outlets = append(t.outlets, outlet{output, slot, gate.Gate{Policy: policies[t.stream.plan.OnLoss]}})
+func (t *track) connectOutput(output Output, slot int, alone bool) {
+	t.outlets = append(t.outlets, outlet{
+		output: output, slot: slot, gate: gate.Gate{Policy: policies[t.stream.plan.OnLoss]},
+		takesFiller: alone && (t.stream.env.Offline || !output.Live()),
+	})
 }

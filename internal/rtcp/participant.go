@@ -50,7 +50,7 @@ type Config struct {
 	// Send sends a datagram from an endpoint. It is used only if Plan.Send is set.
 	Send func(endpoint int, data []byte, to netip.AddrPort) error
 	// SenderReport receives one moment on the source's two clocks.
-	SenderReport func(wallclock time.Duration, timestamp uint32)
+	SenderReport func(wallclock time.Duration, timestamp uint32, arrival time.Time)
 	Counters     *stats.Counters
 	Log          *logging.Limiter
 }
@@ -159,7 +159,7 @@ func (p *Participant) apply(packet compound) bool {
 		p.lastRTCP = compound{endpoint: packet.endpoint, from: packet.from, at: packet.at}
 	}
 	if info.Wallclock != 0 {
-		p.config.SenderReport(info.Wallclock, info.Timestamp)
+		p.config.SenderReport(info.Wallclock, info.Timestamp, packet.at)
 	}
 	if info.CNAME != "" {
 		p.cname = info.CNAME

@@ -39,7 +39,7 @@ func newRig() *rig {
 	r.Participant = rtcp.NewParticipant(rtcp.Config{
 		Plan: plan.RTCP{Send: true}, CNAME: "us", Random: rand.New(rand.NewPCG(1, 1)), Source: r,
 		Feedback: feedback.NewRequester(feedback.Config{}), Counters: new(stats.Counters), Log: logging.NewLimiter(zap.NewNop()),
-		SenderReport: func(_ time.Duration, timestamp uint32) { r.timestamps = append(r.timestamps, timestamp) },
+		SenderReport: func(_ time.Duration, timestamp uint32, _ time.Time) { r.timestamps = append(r.timestamps, timestamp) },
 		Send: func(endpoint int, _ []byte, to netip.AddrPort) error {
 			r.sent = append(r.sent, fmt.Sprint(endpoint, " to ", to.Port()))
 			return nil

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/reassembly"
 )
 
@@ -21,13 +22,17 @@ const silenceSamples = 800
 var errPartialSample = errors.New("the payload does not hold a whole sample for each channel")
 
 // Reassembler implements [reassembly.Reassembler] and [reassembly.Filler].
-// Each packet is one frame, so nothing is ever held.
+// Each packet is one frame. At a clock rate other than 8 kHz, the first is held
+// until the second shows whether the samples have that rate too.
 type Reassembler struct {
 	emit    func(*reassembly.Frame)
 	format  *reassembly.Format
 	frame   reassembly.Frame
 	silence []byte
 	lost    bool // since the last frame
+
+	rateKnown bool
+	first     reassembly.Frame // held if it has data
 }
 
 // NewPCMU returns a reassembler of µ-law audio.
@@ -51,7 +56,8 @@ func newReassembler(config reassembly.Config, codec reassembly.Codec, silence by
 			Kind: reassembly.Audio, Codec: codec, ClockRate: config.ClockRate,
 			SampleRate: config.ClockRate, Channels: channels,
 		},
-		silence: bytes.Repeat([]byte{silence}, silenceSamples*channels),
+		silence:   bytes.Repeat([]byte{silence}, silenceSamples*channels),
+		rateKnown: config.ClockRate == usualRate,
 	}, nil
 }
 
@@ -63,29 +69,50 @@ func (r *Reassembler) Push(packet reassembly.Packet) error {
 		return errPartialSample
 	}
 	r.frame = reassembly.Frame{
-		Format: r.format, Data: packet.Payload,
-		PTS: packet.Timestamp, Duration: int64(len(packet.Payload) / r.format.Channels), Arrival: packet.Arrival,
-		Keyframe: true, AfterLoss: r.lost,
+		Data: packet.Payload, PTS: packet.Timestamp, Arrival: packet.Arrival, Keyframe: true, AfterLoss: r.lost,
 	}
 	r.lost = false
-	r.emit(&r.frame)
+	if r.rateKnown || r.learnRate(&r.frame) {
+		r.release(&r.frame)
+	}
 	return nil
 }
 
+func (r *Reassembler) release(frame *reassembly.Frame) {
+	frame.Format, frame.Duration = r.format, r.ticks(int64(len(frame.Data)/r.format.Channels))
+	r.emit(frame)
+}
+
+func (r *Reassembler) ticks(samples int64) int64 {
+	return samples * int64(r.format.ClockRate) / int64(r.format.SampleRate)
+}
+
 // Deadline implements [reassembly.Reassembler].
-func (*Reassembler) Deadline() time.Time { return time.Time{} }
+func (r *Reassembler) Deadline() time.Time {
+	if len(r.first.Data) == 0 {
+		return time.Time{}
+	}
+	return r.first.Arrival.Add(rateWait)
+}
 
 // Advance implements [reassembly.Reassembler].
-func (*Reassembler) Advance(time.Time) {}
+func (r *Reassembler) Advance(now time.Time) {
+	if clock.Due(r.Deadline(), now) {
+		r.releaseFirst()
+	}
+}
 
 // Flush implements [reassembly.Reassembler].
-func (r *Reassembler) Flush() { r.lost = false }
+func (r *Reassembler) Flush() {
+	r.releaseFirst()
+	r.lost = false
+}
 
 // Format implements [reassembly.Reassembler].
 func (r *Reassembler) Format() *reassembly.Format { return r.format }
 
 // Silence implements [reassembly.Filler].
 func (r *Reassembler) Silence(ticks int64) (data []byte, duration int64) {
-	duration = min(max(ticks, 0), silenceSamples)
-	return r.silence[:int(duration)*r.format.Channels], duration
+	samples := min(max(ticks, 0), r.ticks(silenceSamples)) * int64(r.format.SampleRate) / int64(r.format.ClockRate)
+	return r.silence[:int(samples)*r.format.Channels], r.ticks(samples)
 }

@@ -80,6 +80,10 @@ type Track struct {
 	LatencyMS float64 `json:"latency_ms"`
 	// RoundTripMS is 0 until it has been measured.
 	RoundTripMS float64 `json:"round_trip_ms"`
+	// ClockErrorPPM is how much faster than ours the sender's RTP clock runs.
+	ClockErrorPPM float64 `json:"clock_error_ppm"`
+	// TimeCorrectionMS is what is being added to the sender's timestamps.
+	TimeCorrectionMS float64 `json:"time_correction_ms"`
 	// LastPacketAgeMS is nil until media has come.
 	LastPacketAgeMS *float64 `json:"last_packet_age_ms"`
 

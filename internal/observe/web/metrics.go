@@ -99,6 +99,8 @@ func trackFamily() family[stats.Track] {
 	f.gauge("jitter_seconds", "RFC 3550 interarrival jitter.", func(t track) float64 { return t.JitterMS / 1000 })
 	f.gauge("latency_seconds", "The present wait for a missing packet.", func(t track) float64 { return t.LatencyMS / 1000 })
 	f.gauge("round_trip_seconds", "The round trip to the sender; 0 until measured.", func(t track) float64 { return t.RoundTripMS / 1000 })
+	f.gauge("clock_error_ratio", "How much faster than ours the sender's RTP clock runs.", func(t track) float64 { return t.ClockErrorPPM / 1e6 })
+	f.gauge("time_correction_seconds", "What is being added to the sender's timestamps.", func(t track) float64 { return t.TimeCorrectionMS / 1000 })
 	return f
 }
 

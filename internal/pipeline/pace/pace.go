@@ -28,17 +28,12 @@ const (
 	maxSpares = 16
 )
 
-type entry struct {
-	frame  reassembly.Frame
-	filler bool
-}
-
 // A Pacer holds copies of one track's frames until they are due.
 type Pacer struct {
 	delay   time.Duration
-	release func(frame *reassembly.Frame, filler bool)
+	release func(*reassembly.Frame)
 
-	queue []entry // in decoding order
+	queue []reassembly.Frame // in decoding order
 	// slots holds the queue's presentation times, sorted. The nth frame leaves
 	// at the nth slot, which keeps the beat even with B pictures.
 	slots  []time.Duration
@@ -54,14 +49,14 @@ type Pacer struct {
 }
 
 // New returns a pacer that hands each frame to release, for that call only.
-func New(delay time.Duration, release func(frame *reassembly.Frame, filler bool)) *Pacer {
+func New(delay time.Duration, release func(*reassembly.Frame)) *Pacer {
 	return &Pacer{delay: delay, release: release}
 }
 
-// Push takes the next frame in decoding order. filler is passed on.
-func (p *Pacer) Push(frame *reassembly.Frame, filler bool) {
+// Push takes the next frame in decoding order.
+func (p *Pacer) Push(frame *reassembly.Frame) {
 	slot := clock.Duration(frame.PTS, frame.Format.ClockRate)
-	if !filler {
+	if !frame.Filler {
 		p.follow(frame.Arrival, frame.Arrival.Add(-slot))
 	}
 	var storage []byte
@@ -69,9 +64,9 @@ func (p *Pacer) Push(frame *reassembly.Frame, filler bool) {
 		storage, p.spares = p.spares[last], p.spares[:last]
 	}
 	storage = append(storage, frame.Data...)
-	held := entry{*frame, filler}
-	held.frame.Data = storage
-	p.queue, p.size = append(p.queue, held), p.size+cap(held.frame.Data)
+	held := *frame
+	held.Data = storage
+	p.queue, p.size = append(p.queue, held), p.size+cap(held.Data)
 	at, _ := slices.BinarySearch(p.slots, slot)
 	p.slots = slices.Insert(p.slots, at, slot)
 	for len(p.queue) > MaxFrames || p.size > MaxBytes {
@@ -122,10 +117,10 @@ func (p *Pacer) Flush() {
 
 func (p *Pacer) pop() {
 	head := &p.queue[0]
-	p.release(&head.frame, head.filler)
-	p.size -= cap(head.frame.Data)
+	p.release(head)
+	p.size -= cap(head.Data)
 	if len(p.spares) < maxSpares {
-		p.spares = append(p.spares, head.frame.Data[:0])
+		p.spares = append(p.spares, head.Data[:0])
 	}
 	p.queue, p.slots = slices.Delete(p.queue, 0, 1), slices.Delete(p.slots, 0, 1)
 }

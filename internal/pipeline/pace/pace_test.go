@@ -11,10 +11,10 @@ import (
 func TestFramesLeaveEarlyPastACeiling(t *testing.T) {
 	for size, fit := range map[int]int{1: pace.MaxFrames, 1 << 20: pace.MaxBytes >> 20} {
 		var left []int64
-		pacer := pace.New(time.Hour, func(frame *reassembly.Frame, _ bool) { left = append(left, frame.PTS) })
+		pacer := pace.New(time.Hour, func(frame *reassembly.Frame) { left = append(left, frame.PTS) })
 		frame := reassembly.Frame{Format: &reassembly.Format{ClockRate: 90000}, Data: make([]byte, size), Arrival: time.Unix(1, 0)}
 		for range fit + 1 {
-			pacer.Push(&frame, false)
+			pacer.Push(&frame)
 			frame.PTS++
 		}
 		if len(left) != 1 || left[0] != 0 {

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -57,6 +58,11 @@ type Selector struct {
 	// one, and contested is when such a source was last refused.
 	concurrent                 uint32
 	concurrentSince, contested time.Time
+	// comfortNoise is the run of packets without media that came last, before any source.
+	comfortNoise struct {
+		ssrc        uint32
+		first, last time.Time
+	}
 }
 
 // NewSelector returns a selector that follows no source yet.
@@ -77,6 +83,15 @@ func (s *Selector) IsActiveHost(from netip.AddrPort) bool {
 
 // LastPacket returns when the active source last sent a packet.
 func (s *Selector) LastPacket() time.Time { return s.active.last }
+
+// SilentSince returns when a source's packets began, if it has sent only comfort
+// noise or the like so far. Otherwise it returns zero.
+func (s *Selector) SilentSince(ssrc uint32, now time.Time) time.Time {
+	if run := &s.comfortNoise; run.ssrc == ssrc && now.Sub(run.last) < probationTime {
+		return run.first
+	}
+	return time.Time{}
+}
 
 // SaidBye reports whether the active source has said BYE and stopped.
 func (s *Selector) SaidBye() bool { return !s.active.bye.IsZero() }
@@ -99,6 +114,10 @@ func (s *Selector) Push(packet *Packet) {
 func (s *Selector) route(packet *Packet) {
 	switch a := &s.active; {
 	case !s.following:
+		if run := &s.comfortNoise; !packet.isMedia() && !packet.Placeholder {
+			run.first = cmp.Or(s.SilentSince(packet.SSRC, packet.Arrival), packet.Arrival)
+			run.ssrc, run.last = packet.SSRC, packet.Arrival
+		}
 		s.hold(packet)
 		return
 	case a.owns(packet):

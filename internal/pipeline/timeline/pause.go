@@ -1,88 +1,106 @@
 package timeline
 
 import (
-	"bytes"
+	"math"
 	"time"
-
-	"github.com/rxd/rxd/internal/clock"
-	"github.com/rxd/rxd/reassembly"
 )
 
-const (
-	// How far a frame must lag behind its timestamp for the RTP clock to be
-	// suspected of having stood still: in speech, where a mute does that, and
-	// in other media.
-	speechLag = 300 * time.Millisecond
-	otherLag  = 5 * time.Second
-	// pauseTrial is how long a backlog from the network gets to catch up.
-	pauseTrial = 150 * time.Millisecond
-	// The ceilings on the frames held meanwhile.
-	maxPauseFrames = 1024
-	maxPauseBytes  = 8 << 20
-)
+// beforeAll is a media time before that of any frame.
+const beforeAll = time.Duration(math.MinInt64)
 
-// A pause holds the frames after a silence that the timestamps do not show.
-// If the network stalled, they come in a burst that makes up the lag. If the
-// sender's clock stood still, the lag stays.
-type pause struct {
-	frames []reassembly.Frame
-	size   int
-	lag    time.Duration // the least among the frames
+// measure takes a frame's lag. Each new floor is shown to the slower estimators.
+func (t *Track) measure(s sample) {
+	d := &t.delay
+	if !d.add(s) {
+		return
+	}
+	if d.isFlat() {
+		t.takeOutTogether(d.judge(t.reports.lost()))
+	}
+	if open, ok := d.openStep(); ok && open.size > maxQueue {
+		d.opening = step{}
+		t.takeOut([]step{open})
+	}
+	if t.follows() {
+		t.follow()
+	} else {
+		t.correctDrift()
+	}
 }
 
-// holdIfPaused reports whether it has taken the frame.
-func (t *Track) holdIfPaused(frame *reassembly.Frame) bool {
-	t.Advance(frame.Arrival)
-	p := &t.pause
-	if !t.anchored {
-		return false
+// Conclude judges a step on less evidence than usual, since no more is coming.
+func (t *Track) Conclude() {
+	d := &t.delay
+	if t.resumed = false; !d.inDoubt() || d.last == d.first {
+		return
 	}
-	lag := frame.Arrival.Sub(t.lastArrival) - t.duration(max(frame.PTS+t.offset-t.highestPTS, 0))
-	if len(p.frames) == 0 {
-		if lag < t.suspectLag() || t.jumps(frame) {
-			return false
+	d.closeBucket()
+	d.first, d.least, d.opening = d.last, d.last, step{}
+	if min(d.flat, d.sinceStep) >= 2*bucketTime && d.highest-d.lowest < flatRange/2 {
+		t.takeOutTogether(d.judge(0))
+	}
+}
+
+// takeOutTogether decides once for all tracks that are as far out as this one.
+func (t *Track) takeOutTogether(steps []step) {
+	if steps == nil {
+		return
+	}
+	lag, total := t.lagOnTimeline(), t.takeOut(steps)
+	for _, other := range t.timeline.tracks {
+		d := &other.delay
+		if other == t || !d.begun {
+			continue
 		}
-		p.lag = lag
-	}
-	held := *frame
-	held.Data = bytes.Clone(frame.Data)
-	p.frames, p.size, p.lag = append(p.frames, held), p.size+len(held.Data), min(p.lag, lag)
-	if p.lag < t.suspectLag() || len(p.frames) >= maxPauseFrames || p.size >= maxPauseBytes {
-		t.Flush()
-	}
-	return true
-}
-
-func (t *Track) suspectLag() time.Duration {
-	if t.silence.filler != nil {
-		return speechLag
-	}
-	return otherLag
-}
-
-// Deadline returns when Advance next has work, or zero for never.
-func (t *Track) Deadline() time.Time {
-	if len(t.pause.frames) == 0 {
-		return time.Time{}
-	}
-	return t.pause.frames[0].Arrival.Add(pauseTrial)
-}
-
-// Advance places the frames whose trial has ended.
-func (t *Track) Advance(now time.Time) {
-	if clock.Due(t.Deadline(), now) {
-		t.Flush()
+		same := d.stepsAddingUpTo(total, total/4)
+		if same == nil && (t.follows() || other.follows()) && (other.lagOnTimeline()-lag).Abs() < total.Abs()/2 && (other.arrival-t.arrival).Abs() < maxDoubt {
+			same = []step{{after: min(d.floor().media, d.last.media) - 1, size: total}}
+		}
+		if same != nil {
+			other.takeOut(same)
+			d.steps, d.level, d.guessed = d.steps[:0], d.floor(), false
+		}
 	}
 }
 
-// Flush places the frames that are held.
-func (t *Track) Flush() {
-	held := t.pause
-	t.pause = pause{}
-	if held.lag >= t.suspectLag() {
-		t.rebase(t.ticks(held.lag))
+// lagOnTimeline is the same for all tracks that are in step.
+func (t *Track) lagOnTimeline() time.Duration {
+	floor := t.delay.floor()
+	return floor.arrival() - t.target(floor.media) - t.follower.pathDifference
+}
+
+// takeOut corrects for steps that the clock made: each in its place if its
+// frames are still held, and otherwise from here on.
+func (t *Track) takeOut(steps []step) (total time.Duration) {
+	for _, s := range steps {
+		t.shift(s.after+total, s.size)
+		total += s.size
 	}
-	for i := range held.frames {
-		t.place(&held.frames[i])
+	if total != 0 {
+		t.mended, t.delay.inserted = t.mended+total, max(t.delay.inserted+total, 0)
+		t.timeline.forgetOffsets()
+		t.listener.Discontinuity(-total)
 	}
+	return total
+}
+
+// shift moves the frames after a media time.
+func (t *Track) shift(after, by time.Duration) {
+	t.continuity.shift(by)
+	t.delay.shift(after, by)
+	t.timeline.held.shift(t, after, by)
+}
+
+// move shifts all frames that have not left, for the sake of sync. It is no
+// news of delay, so what has been measured moves with them.
+func (t *Track) move(by time.Duration) {
+	t.shift(beforeAll, by)
+	d := &t.delay
+	d.level, d.base = d.level.shifted(by), d.base.shifted(by)
+	for i := range d.steps {
+		d.steps[i].after, d.steps[i].from = d.steps[i].after+by, d.steps[i].from.shifted(by)
+	}
+	d.opening.after, d.guessedAfter = d.opening.after+by, d.guessedAfter+by
+	t.drift.trend.shift(by)
+	t.reports.shift(by)
 }

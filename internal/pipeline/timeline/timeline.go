@@ -1,188 +1,160 @@
-// Package timeline puts the frames of a stream's tracks on one continuous
-// timeline: aligned on arrival, refined by sender reports, and mended where
-// timestamps jump, stand still or start afresh.
+// Package timeline gives the frames of a stream's tracks their times.
+//
+// Timestamps are believed until something proves them wrong, and delay alone
+// proves nothing. Four estimators each look for one kind of proof:
+//
+//	continuity  neighbouring frames, for strays, steps and wobble
+//	delay       the lag of arrival behind media time, for a clock that stopped
+//	trend       the slope of that lag, for a clock that runs at the wrong rate
+//	reports     RTCP sender reports, for the offset between tracks
+//
+// Together they give each frame a target. A placer then moves the frames toward
+// their targets without ever going back, so every correction can be undone.
+//
+// All times are durations since the stream's first arrival. A frame's media time
+// is its timestamp made continuous, and its lag is arrival less media time.
 package timeline
 
 import (
+	"slices"
 	"time"
 
 	"github.com/rxd/rxd/internal/clock"
-	"github.com/rxd/rxd/reassembly"
 )
 
 const (
-	// maxLead is how much more than the time between two frames' arrivals
-	// their timestamps may differ by before that is a jump.
-	maxLead = 5 * time.Second
-	// maxReorder is how many picture intervals B pictures can take a timestamp
-	// back: H.264's largest picture buffer, and one. minReorder is the least
-	// allowed for.
-	maxReorder = 17
-	minReorder = time.Second
-	// arrivalNoise is a pause in arrivals too short to be one in the audio.
-	arrivalNoise = 100 * time.Millisecond
+	// minStep is the least sudden change in lag that is put down to the sender's
+	// clock. Anything less is within what paths and encoders do.
+	minStep = 110 * time.Millisecond
+	// maxQueue is twice the longest delay seen in a real network.
+	maxQueue = time.Minute
+	// activeFor is how long after a frame its track still shows the network's delay.
+	activeFor = 500 * time.Millisecond
 )
 
-// A Timeline is shared by the tracks of a stream. Its zero is the arrival of
-// the first frame. The zero value is ready.
+// A Timeline is shared by the tracks of a stream. The zero value is ready.
 type Timeline struct {
+	// Recorded says that no reader is waiting, so that frames may be held for a
+	// few seconds while their times are in doubt.
+	Recorded bool
+
 	origin time.Time
 	tracks []*Track
-}
+	// leader is the track that video follows: the first audio, else the first to begin.
+	leader *Track
+	held   heldFrames
 
-// A Listener receives what a [Track] makes of its frames.
-type Listener interface {
-	// Placed receives each frame with its PTS on the timeline, in ticks of its
-	// own clock. filler marks silence that stands in for unsent audio.
-	Placed(frame *reassembly.Frame, filler bool)
-	// Rebased tells that the timestamps were found to be off by so much.
-	Rebased(by time.Duration)
-	// WrongRate tells the rate in Hz at which the RTP clock really runs.
-	WrongRate(declared, measured int)
-}
-
-// A Track maps one track's timestamps onto the timeline.
-type Track struct {
-	timeline *Timeline
-	listener Listener
-
-	rate     int   // 0 until the first frame
-	anchored bool  // offset holds
-	offset   int64 // from a frame's own PTS to the timeline's
-
-	// Of the frames placed so far, on the timeline.
-	lastPTS, highestPTS int64
-	interval            int64 // between frames
-	lastArrival         time.Time
-	jumped              bool // the last one did
-
-	placed  reassembly.Frame
-	sync    senderClock
-	silence silence
-	pause   pause
-	meter   rateMeter
+	placed bool          // a frame has been
+	start  time.Duration // the time of the earliest
 }
 
 // NewTrack adds a track.
-func (t *Timeline) NewTrack(listener Listener) *Track {
-	track := &Track{timeline: t, listener: listener}
-	t.tracks = append(t.tracks, track)
+func (l *Timeline) NewTrack(listener Listener) *Track {
+	track := &Track{timeline: l, listener: listener}
+	l.tracks = append(l.tracks, track)
 	return track
 }
 
-// Break says that the next frame's timestamp is unrelated to those before.
-func (t *Track) Break() {
-	t.Flush()
-	t.anchored = false
-	t.sync.known, t.meter.since = false, time.Time{}
-}
-
-// Push takes the next frame in decoding order.
-func (t *Track) Push(frame *reassembly.Frame) {
-	if frame.Format.ClockRate != t.rate {
-		t.changeRate(frame.Format.ClockRate)
-	}
-	if !t.holdIfPaused(frame) {
-		t.place(frame)
+// Begin sets the timeline's zero, unless something has come already.
+func (l *Timeline) Begin(arrival time.Time) {
+	if l.origin.IsZero() {
+		l.origin = arrival
 	}
 }
 
-func (t *Track) changeRate(rate int) {
-	t.Break()
-	if t.rate != 0 {
-		for _, ticks := range []*int64{&t.lastPTS, &t.highestPTS, &t.interval, &t.silence.end} {
-			*ticks = clock.Ticks(t.duration(*ticks), rate)
-		}
-	}
-	t.rate = rate
+func (l *Timeline) since(arrival time.Time) time.Duration {
+	l.Begin(arrival)
+	return arrival.Sub(l.origin)
 }
 
-func (t *Track) place(frame *reassembly.Frame) {
-	if len(frame.Data) == 0 || frame.Withheld {
-		// It goes on only to be counted, and its timestamp may be a stale one.
-		t.placed = *frame
-		t.placed.PTS = t.highestPTS
-		t.listener.Placed(&t.placed, false)
+// Deadline returns when Advance next has work, or zero for never.
+func (l *Timeline) Deadline() time.Time {
+	if l.held.empty() {
+		return time.Time{}
+	}
+	return l.origin.Add(min(l.held.first().arrival+maxHold, l.held.latest+maxDoubt))
+}
+
+// Advance places the frames that have been held long enough.
+func (l *Timeline) Advance(now time.Time) {
+	if !clock.Due(l.Deadline(), now) {
 		return
 	}
-	fresh := !t.anchored
-	if t.jumped = !fresh && t.jumps(frame); fresh {
-		t.anchor(frame)
-	} else if t.jumped {
-		t.rebase(t.expected(frame) - frame.PTS - t.offset)
+	at := now.Sub(l.origin)
+	for _, t := range l.tracks {
+		if at-t.arrival > activeFor {
+			t.Conclude()
+		}
 	}
-	t.measureRate(frame)
-	t.fillSilence(frame)
-	t.synchronize(frame, fresh)
-
-	t.placed = *frame
-	t.placed.PTS += t.offset
-	t.note(&t.placed)
-	t.listener.Placed(&t.placed, false)
+	l.release(at)
 }
 
-func (t *Track) anchor(frame *reassembly.Frame) {
-	if t.timeline.origin.IsZero() {
-		t.timeline.origin = frame.Arrival
-	}
-	t.anchored = true
-	if t.lastArrival.IsZero() {
-		t.offset = t.ticks(frame.Arrival.Sub(t.timeline.origin)) - frame.PTS
-	} else {
-		t.offset = t.expected(frame) - frame.PTS
+// Flush places all frames that are held.
+func (l *Timeline) Flush() {
+	for !l.held.empty() {
+		l.placeFirst()
 	}
 }
 
-func (t *Track) rebase(by int64) {
-	t.offset += by
-	t.sync.known, t.meter.since = false, time.Time{}
-	t.listener.Rebased(t.duration(-by))
-}
-
-// expected returns where the frame belongs, going by its arrival alone.
-func (t *Track) expected(frame *reassembly.Frame) int64 {
-	elapsed := t.ticks(frame.Arrival.Sub(t.lastArrival))
-	if elapsed < t.interval+t.ticks(arrivalNoise) {
-		elapsed = max(t.interval, 1)
+// submit places a frame at once, unless it or an earlier one is in doubt.
+func (l *Timeline) submit(u *unit) {
+	if l.held.empty() && !l.inDoubt(u.arrival) {
+		l.place(u)
+		return
 	}
-	return t.highestPTS + elapsed
+	l.held.add(u)
+	l.release(u.arrival)
 }
 
-// jumps reports whether the frame's timestamp cannot follow those before.
-func (t *Track) jumps(frame *reassembly.Frame) bool {
-	ahead := frame.PTS + t.offset - t.highestPTS
-	elapsed, audio := max(frame.Arrival.Sub(t.lastArrival), 0), frame.Format.Kind == reassembly.Audio
-	switch {
-	case ahead > 0 && audio && t.jumped: // a clock that was stuck may catch up
-		return ahead > t.interval+t.ticks(elapsed+arrivalNoise)
-	case ahead > 0:
-		return ahead > t.ticks(elapsed+maxLead)
-	case audio:
-		return ahead < 0 || frame.Duration > 0
-	case frame.Keyframe && frame.Format.Codec != reassembly.MPEGTS && frame.Format.Codec != reassembly.Opaque:
-		return ahead < 0
-	default:
-		return -ahead > max(t.ticks(minReorder), maxReorder*t.interval)
+func (l *Timeline) release(now time.Duration) {
+	for doubt := l.inDoubt(now); !l.held.empty(); l.placeFirst() {
+		if doubt && now-l.held.first().arrival < maxHold && !l.held.full() {
+			return
+		}
 	}
 }
 
-func (t *Track) note(frame *reassembly.Frame) {
-	if t.lastArrival.IsZero() {
-		t.lastPTS, t.highestPTS = frame.PTS, frame.PTS
+func (l *Timeline) inDoubt(now time.Duration) bool {
+	if !l.Recorded {
+		return false
 	}
-	// The smallest recent step is the picture interval, even with B pictures.
-	step := max(frame.PTS-t.lastPTS, t.lastPTS-frame.PTS)
-	switch {
-	case frame.Duration > 0:
-		t.interval = frame.Duration
-	case step > 0 && (t.interval == 0 || step < t.interval):
-		t.interval = step
-	case step > t.interval:
-		t.interval += min(step-t.interval, t.interval/16+1)
+	for _, t := range l.tracks {
+		if now-t.arrival < maxDoubt && (t.inDoubt() || t.awaitsAlignment(now)) {
+			return true
+		}
 	}
-	t.lastPTS, t.highestPTS = frame.PTS, max(t.highestPTS, frame.PTS)
-	t.lastArrival = clock.Latest(t.lastArrival, frame.Arrival)
+	return false
 }
 
-func (t *Track) ticks(d time.Duration) int64        { return clock.Ticks(d, t.rate) }
-func (t *Track) duration(ticks int64) time.Duration { return clock.Duration(ticks, t.rate) }
+func (l *Timeline) placeFirst() {
+	l.place(l.held.first())
+	l.held.dropFirst()
+}
+
+func (l *Timeline) place(u *unit) {
+	t := u.track
+	if u.timed() && !t.placed {
+		l.align(t, u)
+	}
+	t.place(u)
+	if u.timed() && !t.audio {
+		for _, other := range l.tracks {
+			other.fillMute(u)
+		}
+	}
+}
+
+// scale multiplies a duration by a ratio.
+func scale(d time.Duration, by float64) time.Duration { return time.Duration(float64(d) * by) }
+
+// appendBounded appends to a history, and drops the oldest past a limit.
+func appendBounded[T any](history []T, latest T, limit int) []T {
+	if history == nil {
+		history = make([]T, 0, limit)
+	}
+	return append(slices.Delete(history, 0, max(len(history)+1-limit, 0)), latest)
+}
+
+func ratio(a, b time.Duration) float64 { return float64(a) / float64(b) }
+
+func clamp(d, limit time.Duration) time.Duration { return min(max(d, -limit), limit) }
