@@ -32,14 +32,14 @@ func (e *entry[T]) before(other *entry[T]) bool {
 type buffer[T any] struct {
 	// heap is a binary min-heap. container/heap would allocate for each unit.
 	heap []entry[T]
-	// strays are set aside, in transmission order.
-	strays []entry[T]
-	// bytes is the size of the data in heap and strays.
+	// outliers are on probation, in transmission order.
+	outliers []entry[T]
+	// bytes is the size of the data in heap and outliers.
 	bytes        int64
 	arena, spare []byte
 }
 
-// store returns a copy of data, whose entry must join heap or strays before the
+// store returns a copy of data, whose entry must join heap or outliers before the
 // next call.
 func (b *buffer[T]) store(data []byte) []byte {
 	b.bytes += int64(len(data))
@@ -59,12 +59,12 @@ func (b *buffer[T]) place(data []byte) []byte {
 // to the bytes and the entries that it visits, so its cost is amortised.
 func (b *buffer[T]) compact() {
 	const perEntry = 16
-	need := int(b.bytes) + perEntry*(len(b.heap)+len(b.strays))
+	need := int(b.bytes) + perEntry*(len(b.heap)+len(b.outliers))
 	if size := max(cap(b.arena), need+need/2); cap(b.spare) < size {
 		b.spare = make([]byte, 0, max(cap(b.arena), 2*need+minArena))
 	}
 	b.arena, b.spare = b.spare[:0], b.arena
-	for _, entries := range [...][]entry[T]{b.heap, b.strays} {
+	for _, entries := range [...][]entry[T]{b.heap, b.outliers} {
 		for i := range entries {
 			entries[i].data = b.place(entries[i].data)
 		}

@@ -64,7 +64,7 @@ type donStream struct {
 	limits DONLimits // as declared, or wider if the sender has broken them
 	pushed int64     // units so far, which is the serial of the next
 
-	anchored bool  // previous and highest are set
+	numbered bool  // previous and highest are set
 	previous int64 // of the last unit admitted
 	highest  int64
 	started  bool  // released is set
@@ -73,8 +73,8 @@ type donStream struct {
 	stride   int64 // the longest jump ahead that proved real
 	trailing bool  // an uncounted unit has been sent after one that it precedes
 
-	holes donHoles
-	pace  donPace
+	holes  donHoles
+	timing donTiming
 }
 
 // NewDON returns a de-interleaver that hands units to emit in decoding order,
@@ -91,20 +91,20 @@ func NewDON[T any](limits DONLimits, emit func(unit DONUnit[T], missing int)) *D
 // aside. A run of them is a new numbering, and is followed. If the old one goes
 // on instead, they count as lost, and Push returns how many it dropped.
 func (d *DON[T]) Push(unit DONUnit[T]) (dropped int) {
-	d.pace.note(unit.Arrival)
+	d.timing.note(unit.Arrival)
 	entry := donEntry[T]{
 		number: d.widen(unit.Number), serial: d.pushed, arrival: unit.Arrival,
 		value: donFields[T]{unit.Number, unit.Counted, unit.Value},
 	}
-	stray := d.isStray(entry.number)
-	if len(d.buffer.strays) > 0 && (!stray || !d.joinsStrays(entry.number)) {
-		dropped = d.settleStrays(entry.number)
-		stray = d.isStray(entry.number)
+	outlier := d.isOutlier(entry.number)
+	if len(d.buffer.outliers) > 0 && (!outlier || !d.joinsOutliers(entry.number)) {
+		dropped = d.resolveOutliers(entry.number)
+		outlier = d.isOutlier(entry.number)
 	}
 	d.pushed++
 	entry.data = d.buffer.store(unit.Data)
-	if stray {
-		d.setAside(entry)
+	if outlier {
+		d.putOnProbation(entry)
 	} else {
 		d.admit(entry)
 	}
@@ -122,20 +122,20 @@ func (d *DON[T]) Push(unit DONUnit[T]) (dropped int) {
 func (d *DON[T]) Lose() { d.holes.lose(d.pushed, d.limits) }
 
 // InDoubt reports whether a lost unit may belong after the last one emitted.
-func (d *DON[T]) InDoubt() bool { return d.holes.inDoubt(d.released, d.limits) }
+func (d *DON[T]) InDoubt() bool { return d.holes.lossPending(d.released, d.limits) }
 
 // Len returns the number of units held.
-func (d *DON[T]) Len() int { return len(d.buffer.heap) + len(d.buffer.strays) }
+func (d *DON[T]) Len() int { return len(d.buffer.heap) + len(d.buffer.outliers) }
 
 // Flush emits all that is held, and returns what InDoubt then said. The next
 // unit may start a new numbering.
-func (d *DON[T]) Flush() (inDoubt bool) {
+func (d *DON[T]) Flush() (lossPending bool) {
 	for d.Len() > 0 {
 		d.force()
 	}
-	inDoubt = d.InDoubt()
+	lossPending = d.InDoubt()
 	d.donStream = donStream{limits: d.declared}
-	return inDoubt
+	return lossPending
 }
 
 func (l DONLimits) windowed() bool { return l.Depth < 0 && l.MaxDiff < 0 }
@@ -143,7 +143,7 @@ func (l DONLimits) windowed() bool { return l.Depth < 0 && l.MaxDiff < 0 }
 // widen applies don_diff (RFC 6184 §5.5), which at half the range takes the
 // larger number for the earlier.
 func (d *DON[T]) widen(number uint16) int64 {
-	if !d.anchored {
+	if !d.numbered {
 		return int64(number)
 	}
 	diff := int64(int16(number - uint16(d.previous)))
@@ -156,10 +156,10 @@ func (d *DON[T]) widen(number uint16) int64 {
 // admit adds a unit to the heap, and emits what the sender's limits show that
 // no later unit can precede.
 func (d *DON[T]) admit(entry donEntry[T]) {
-	if !d.anchored || entry.number > d.highest {
+	if !d.numbered || entry.number > d.highest {
 		d.highest = entry.number
 	}
-	d.anchored, d.previous = true, entry.number
+	d.numbered, d.previous = true, entry.number
 	if entry.value.counted {
 		d.counted++
 	} else if entry.number < d.highest {
@@ -167,12 +167,12 @@ func (d *DON[T]) admit(entry donEntry[T]) {
 	}
 	d.holes.admit(entry.serial, entry.number)
 	d.buffer.push(entry)
-	for len(d.buffer.heap) > 0 && d.ripe() {
+	for len(d.buffer.heap) > 0 && d.ready() {
 		d.release()
 	}
 }
 
-func (d *DON[T]) ripe() bool {
+func (d *DON[T]) ready() bool {
 	first, depth := d.buffer.heap[0].number, d.limits.Depth
 	// A depth promises nothing about uncounted units, such as parameter sets.
 	// Where one may still be on its way, it gets as long again.
@@ -185,7 +185,7 @@ func (d *DON[T]) ripe() bool {
 // force makes room or ends a wait, without the proof that admit has.
 func (d *DON[T]) force() {
 	if len(d.buffer.heap) == 0 {
-		d.endStrays()
+		d.endOutliers()
 		return
 	}
 	if d.awaited(d.buffer.heap[0].number) {
@@ -204,7 +204,7 @@ func (d *DON[T]) release() {
 	if d.started {
 		missing = d.holes.between(d.released, entry.number, d.limits)
 	}
-	d.holes.retire(entry.serial, d.limits)
+	d.holes.remove(entry.serial, d.limits)
 	d.started, d.released = true, entry.number
 	d.emit(DONUnit[T]{
 		Number: entry.value.number, Counted: entry.value.counted, Arrival: entry.arrival, Data: entry.data, Value: entry.value.value,

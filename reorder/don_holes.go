@@ -8,25 +8,25 @@ const (
 	donDenseRun = 8
 	// donAssumedDepth stands in for an undeclared depth.
 	donAssumedDepth = 16
-	// donMaxLead keeps one wild unit from passing for the sender's habit.
+	// donMaxLead keeps one corrupt number from passing for the sender's usual lead.
 	donMaxLead = 1024
 )
 
 // donHoles works out where, in decoding order, lost units may belong. Their
 // numbers went with them, so it knows only that they lie between the last unit
-// emitted and a horizon, and that there is no room between consecutive numbers.
+// emitted and a loss bound, and that there is no room between consecutive numbers.
 type donHoles struct {
 	ones   int  // steps of exactly one
 	shared bool // two units have had one number, so there is room anywhere
 	sparse bool // a number has been skipped with no loss to explain it
 
-	retired int64 // units emitted or dropped
+	removed int64 // units emitted or dropped
 	lead    int64 // the most places by which a unit has been sent early
 
 	lost   bool
 	lostAt int64 // the serial of the first unit after the latest loss
 	floor  int64 // the lowest number since then
-	beyond int   // holes past the horizon still to be put down to that loss
+	beyond int   // holes past the loss bound still to be put down to that loss
 }
 
 func (h *donHoles) dense() bool { return h.ones >= donDenseRun && !h.shared && !h.sparse }
@@ -45,20 +45,20 @@ func (h *donHoles) admit(serial, number int64) {
 	}
 }
 
-func (h *donHoles) retire(serial int64, limits DONLimits) {
-	h.lead = max(h.lead, min(h.retired-serial, int64(donMaxLead+limits.depth())))
-	h.retired++
+func (h *donHoles) remove(serial int64, limits DONLimits) {
+	h.lead = max(h.lead, min(h.removed-serial, int64(donMaxLead+limits.depth())))
+	h.removed++
 }
 
-// inDoubt reports whether the horizon lies past the unit last emitted. MaxDiff
+// lossPending reports whether the loss bound lies past the unit last emitted. MaxDiff
 // proves where it is. Without one, it is twice as far ahead as the depth or as
 // any unit has yet been sent.
-func (h *donHoles) inDoubt(released int64, limits DONLimits) bool {
+func (h *donHoles) lossPending(released int64, limits DONLimits) bool {
 	switch {
 	case !h.lost:
 		return false
 	case limits.MaxDiff < 0 || limits.Depth == 0:
-		return h.retired <= h.lostAt+2*max(h.lead, int64(limits.depth()))
+		return h.removed <= h.lostAt+2*max(h.lead, int64(limits.depth()))
 	case h.shared:
 		return released-int64(limits.MaxDiff) <= h.floor
 	default:
@@ -70,15 +70,15 @@ func (h *donHoles) inDoubt(released int64, limits DONLimits) bool {
 func (h *donHoles) between(released, next int64, limits DONLimits) int {
 	room := int(next - released - 1)
 	h.shared = h.shared || room < 0
-	switch doubt := h.inDoubt(released, limits); {
-	case h.shared && doubt:
+	switch pending := h.lossPending(released, limits); {
+	case h.shared && pending:
 		return Unbounded
 	case h.shared:
 		return 0
 	case room == 0:
 		h.ones++
 		return 0
-	case doubt:
+	case pending:
 		return room
 	case h.beyond > 0 && !h.sparse:
 		h.beyond--

@@ -67,7 +67,7 @@ func donTrial(t *testing.T, seed uint64) {
 		}
 		r.wait(10 * time.Millisecond)
 	}
-	inDoubt := r.Flush()
+	lossPending := r.Flush()
 
 	order := donRun(0, len(sent), 1)
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(sent[a], sent[b]) })
@@ -85,8 +85,8 @@ func donTrial(t *testing.T, seed uint64) {
 		}
 		emitted, hole = emitted+1, 0
 	}
-	if emitted != len(r.data) || hole > 0 && !inDoubt {
-		t.Fatalf("seed %d: emitted %d of %d; %d missing at the end, in doubt: %v", seed, len(r.data), emitted, hole, inDoubt)
+	if emitted != len(r.data) || hole > 0 && !lossPending {
+		t.Fatalf("seed %d: emitted %d of %d; %d missing at the end, loss pending: %v", seed, len(r.data), emitted, hole, lossPending)
 	}
 }
 

@@ -156,18 +156,18 @@ func TestDONLateUnitIsDroppedAndWidensTheLimits(t *testing.T) {
 	}
 }
 
-func TestDONWildNumberCostsOnlyItsUnit(t *testing.T) {
-	for _, wild := range []int{5000, 20000, 32767 + 302, 32768 + 302, 40000, 65000} {
+func TestDONCorruptNumberCostsOnlyItsUnit(t *testing.T) {
+	for _, corrupt := range []int{5000, 20000, 32767 + 302, 32768 + 302, 40000, 65000} {
 		forEachDeclaration(t, func(t *testing.T, r *donRig) {
 			numbers := donRun(0, 400, 1)
-			r.play(10*time.Millisecond, slices.Insert(donReversed(numbers), 302, wild, wild+1)...)
+			r.play(10*time.Millisecond, slices.Insert(donReversed(numbers), 302, corrupt, corrupt+1)...)
 			r.Flush()
 			r.expect(t, numbers...)
 		})
 	}
 }
 
-func TestDONWildFirstNumberIsOutlived(t *testing.T) {
+func TestDONCorruptFirstNumberIsRecoveredFrom(t *testing.T) {
 	forEachDeclaration(t, func(t *testing.T, r *donRig) {
 		numbers := donRun(0, 800, 1)
 		r.play(10*time.Millisecond, slices.Insert(donReversed(numbers), 0, 20000)...)
@@ -263,8 +263,8 @@ func TestDONPlacesALossThatWasSentFarAhead(t *testing.T) {
 func TestDONFlushInsideAGroupShowsTheHole(t *testing.T) {
 	r := newDONRig(donDeclarations["both"])
 	r.play(0, donReversed(donRun(0, 40, 1))[:38]...)
-	if inDoubt := r.Flush(); !inDoubt || r.missing[36] != 2 {
-		t.Errorf("in doubt: %v; missing %v, want 2 before unit 38", inDoubt, r.missing)
+	if lossPending := r.Flush(); !lossPending || r.missing[36] != 2 {
+		t.Errorf("loss pending: %v; missing %v, want 2 before unit 38", lossPending, r.missing)
 	}
 }
 

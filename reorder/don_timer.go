@@ -23,17 +23,17 @@ const (
 
 // A stream shows its pace within this time or this many units.
 const (
-	donPaceTime  = 500 * time.Millisecond
-	donPaceUnits = 64
+	donTimingTime  = 500 * time.Millisecond
+	donTimingUnits = 64
 )
 
-// donPace tells a slow sender from one that has stopped.
-type donPace struct {
+// donTiming tells a slow sender from one that has stopped.
+type donTiming struct {
 	first, last time.Time
 	longest     time.Duration // between two units
 }
 
-func (p *donPace) note(arrival time.Time) {
+func (p *donTiming) note(arrival time.Time) {
 	if p.first.IsZero() {
 		p.first = arrival
 	} else {
@@ -45,21 +45,21 @@ func (p *donPace) note(arrival time.Time) {
 // Deadline returns when Advance next has work, or zero for never.
 func (d *DON[T]) Deadline() time.Time {
 	if len(d.buffer.heap) == 0 {
-		if len(d.buffer.strays) == 0 {
+		if len(d.buffer.outliers) == 0 {
 			return time.Time{}
 		}
-		return d.pace.last.Add(d.patience(false))
+		return d.timing.last.Add(d.idleTimeout(false))
 	}
 	first := &d.buffer.heap[0]
 	wait := donNextWait
 	if !d.started || first.number != d.released+1 || d.holes.shared {
-		wait = d.patience(d.awaited(first.number))
+		wait = d.idleTimeout(d.awaited(first.number))
 	}
 	wait = max(wait, min(d.limits.InitialDelay, donMaxWait))
 	if d.limits.windowed() {
 		return first.arrival.Add(max(wait, donWindow))
 	}
-	return d.pace.last.Add(wait)
+	return d.timing.last.Add(wait)
 }
 
 // Advance emits the units that have waited long enough. No declared limit
@@ -76,10 +76,10 @@ func (d *DON[T]) awaited(number int64) bool {
 	return d.started && number > d.released+1 && d.holes.dense() && !d.InDoubt()
 }
 
-func (d *DON[T]) patience(awaited bool) time.Duration {
+func (d *DON[T]) idleTimeout(awaited bool) time.Duration {
 	wait := donOpenWait
-	if awaited || d.pushed < donPaceUnits && d.pace.last.Sub(d.pace.first) < donPaceTime {
+	if awaited || d.pushed < donTimingUnits && d.timing.last.Sub(d.timing.first) < donTimingTime {
 		wait = donHoleWait
 	}
-	return min(max(wait, donPauses*d.pace.longest), donMaxWait)
+	return min(max(wait, donPauses*d.timing.longest), donMaxWait)
 }

@@ -93,7 +93,7 @@ func (x *Index[T]) Push(unit IndexUnit[T]) (late bool) {
 		number: unit.Number, serial: x.pushed, arrival: unit.Arrival, data: x.buffer.store(unit.Data), value: timed[T]{unit.Time, unit.Value},
 	})
 	x.pushed++
-	x.releaseRipe()
+	x.releaseReady()
 	return false
 }
 
@@ -109,7 +109,7 @@ func (x *Index[T]) Deadline() time.Time {
 func (x *Index[T]) Advance(now time.Time) {
 	for x.Len() > 0 && !x.Deadline().After(now) {
 		x.release()
-		x.releaseRipe()
+		x.releaseReady()
 	}
 }
 
@@ -131,14 +131,14 @@ func (x *Index[T]) startsOver(unit IndexUnit[T]) bool {
 		x.started && unit.Number >= x.unbroken && unit.Number < x.next
 }
 
-func (x *Index[T]) releaseRipe() {
-	for x.Len() > 0 && x.ripe(&x.buffer.heap[0]) {
+func (x *Index[T]) releaseReady() {
+	for x.Len() > 0 && x.ready(&x.buffer.heap[0]) {
 		x.release()
 	}
 }
 
-// ripe reports whether nothing that is still to come can precede the first unit.
-func (x *Index[T]) ripe(first *entry[timed[T]]) bool {
+// ready reports whether nothing that is still to come can precede the first unit.
+func (x *Index[T]) ready(first *entry[timed[T]]) bool {
 	return x.started && first.number <= x.next ||
 		x.newest-first.value.time >= x.displacement ||
 		x.buffer.bytes > x.bytes || x.Len() > maxUnits

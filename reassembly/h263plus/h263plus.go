@@ -20,7 +20,7 @@ import (
 
 // VRC holds the choices for streams with Video Redundancy Coding.
 type VRC struct {
-	// AllSyncCopies emits every sound copy of a sync picture, for an Annex N
+	// AllSyncCopies emits every intact copy of a sync picture, for an Annex N
 	// decoder to choose from.
 	AllSyncCopies bool
 	// Threads keeps only the threads numbered below it, or all if it is 0.

@@ -86,13 +86,13 @@ func TestClipComesOutAsItWentIn(t *testing.T) {
 
 func TestSenderFaults(t *testing.T) {
 	for name, fault := range map[string]struct {
-		spoil   func(*sender.Payload)
+		apply   func(*sender.Payload)
 		warning string
 	}{
-		"no marker":         {spoil: func(p *sender.Payload) { p.Marker = false }},
-		"reserved bits set": {spoil: func(p *sender.Payload) { p.Data[0] |= 0xF8 }},
-		"PEBIT but no PLEN": {spoil: func(p *sender.Payload) { p.Data[1] = 5 }},
-		"P never set":       {spoil: func(p *sender.Payload) { p.Data = append([]byte{0, 0, 0, 0}, p.Data[2:]...) }},
+		"no marker":         {apply: func(p *sender.Payload) { p.Marker = false }},
+		"reserved bits set": {apply: func(p *sender.Payload) { p.Data[0] |= 0xF8 }},
+		"PEBIT but no PLEN": {apply: func(p *sender.Payload) { p.Data[1] = 5 }},
+		"P never set":       {apply: func(p *sender.Payload) { p.Data = append([]byte{0, 0, 0, 0}, p.Data[2:]...) }},
 		"zeros left in": {
 			func(p *sender.Payload) { p.Data = slices.Insert(p.Data, 2, 0, 0) }, "leaves the zeros",
 		},
@@ -103,7 +103,7 @@ func TestSenderFaults(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			payloads := sender.H263Plus(clip.H263(), sender.H263PlusOptions{MaxSize: wholeSegments})
 			for i := range payloads {
-				fault.spoil(&payloads[i])
+				fault.apply(&payloads[i])
 			}
 			r := newRig(t)
 			wantClip(t, r.Play(payloads), clip.H263())

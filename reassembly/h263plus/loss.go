@@ -5,10 +5,10 @@ import "github.com/rxd/rxd/reassembly"
 // runModulus is the range of Trun, which counts the packets of each thread.
 const runModulus = 16
 
-// A lossAccount is what the gaps since a thread's last packet say about it.
+// A lossTally is what the gaps since a thread's last packet say about it.
 // Sequence numbers show that packets were lost; only the thread's next Trun
 // shows how many were its own, and then only modulo 16.
-type lossAccount struct {
+type lossTally struct {
 	mayHaveLost, hasLost int // upper and lower bounds, in packets
 	// exposed says that a gap since the last sync picture had room for a picture.
 	exposed bool
@@ -16,7 +16,7 @@ type lossAccount struct {
 	hasRun  bool
 }
 
-// shareGap enters the gap before a packet of thread t in each account, and
+// shareGap enters the gap before a packet of thread t in each tally, and
 // reports whether it may hide a whole picture.
 func (v *threads) shareGap(t *thread, packet *reassembly.Packet, p *payload, sameInstant bool) (hidesPicture bool) {
 	lost := v.skipped + packet.Lost
@@ -58,13 +58,13 @@ func (v *threads) expose() {
 	for _, t := range v.all {
 		t.exposed = true
 	}
-	v.syncInDoubt = true
+	v.syncMaybeLost = true
 	v.stream.MissedPicture()
 }
 
-// settleAccount reads a packet's Trun, and returns how many packets of its
+// resolveTally reads a packet's Trun, and returns how many packets of its
 // thread may be missing before it.
-func (v *threads) settleAccount(t *thread, p *payload) (missing int) {
+func (v *threads) resolveTally(t *thread, p *payload) (missing int) {
 	least, most := t.hasLost, t.mayHaveLost
 	if t.hasRun && p.hasVRC && !v.runsAreJunk {
 		counted := least + (p.run-t.nextRun-least)&(runModulus-1)
@@ -80,9 +80,9 @@ func (v *threads) settleAccount(t *thread, p *payload) (missing int) {
 
 	missedPicture := t.exposed && most > 0
 	t.missedPicture = t.missedPicture || missedPicture
-	t.lossAccount = lossAccount{nextRun: p.run + 1, hasRun: p.hasVRC}
-	if t.carriesSync && v.syncInDoubt {
-		v.resolveDoubt(missedPicture)
+	t.lossTally = lossTally{nextRun: p.run + 1, hasRun: p.hasVRC}
+	if t.carriesSync && v.syncMaybeLost {
+		v.releaseHeld(missedPicture)
 	}
 	return most
 }

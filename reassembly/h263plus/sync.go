@@ -22,7 +22,7 @@ func (v *threads) takeSyncCopy(t *thread, frame *reassembly.Frame) {
 	v.round.hasCopy = true
 	if v.round.decided {
 		v.offerSpareCopy(t)
-	} else if best := v.bestCopy(); best != nil && best.health != broken && !v.mayBeBettered(best) {
+	} else if best := v.bestCopy(); best != nil && best.health != broken && !v.betterCopyExpected(best) {
 		v.chooseSyncCopy()
 	}
 }
@@ -37,9 +37,9 @@ func (v *threads) bestCopy() (best *thread) {
 	return best
 }
 
-// mayBeBettered reports whether a better copy is still to come. Copies are sent
+// betterCopyExpected reports whether a better copy is still to come. Copies are sent
 // lowest first as a rule, so one that a gap may have taken is not waited for.
-func (v *threads) mayBeBettered(best *thread) bool {
+func (v *threads) betterCopyExpected(best *thread) bool {
 	for _, t := range v.kept() {
 		if !t.carriesSync || t.syncCopy != nil {
 			continue
@@ -63,7 +63,7 @@ func (v *threads) chooseSyncCopy() {
 		v.withhold(chosen, chosen.syncCopy)
 	} else {
 		v.round.result = max(chosen.health, drifting)
-		if chosen.syncCopy.AfterLoss = chosen.health != sound; chosen.syncCopy.AfterLoss {
+		if chosen.syncCopy.AfterLoss = chosen.health != intact; chosen.syncCopy.AfterLoss {
 			v.references.limit(drifting)
 		}
 		v.record(chosen.syncCopy, v.round.result)

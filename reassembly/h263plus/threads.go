@@ -15,9 +15,9 @@ const (
 	// maxThreadPicture is the ceiling on a picture of each thread, in bytes. It
 	// holds a raw picture of 2048x1152, the largest size in H.263.
 	maxThreadPicture = 4 << 20
-	// verdictWait is how long finished pictures wait, after the last packet, for
-	// one that would decide their fate.
-	verdictWait = 500 * time.Millisecond
+	// decisionWait is how long finished pictures wait, after the last packet, for
+	// one that would decide whether they are written.
+	decisionWait = 500 * time.Millisecond
 )
 
 // A thread is a chain of pictures, each predicted from the one before it or
@@ -30,7 +30,7 @@ type thread struct {
 
 // threadState is what a thread forgets when the source changes.
 type threadState struct {
-	lossAccount
+	lossTally
 	health health
 	// missedPicture says that the reference of the next picture may be lost.
 	missedPicture bool
@@ -44,7 +44,7 @@ type threadState struct {
 
 // threads reassembles a stream with VRC. This file sorts packets into pictures,
 // loss.go finds the threads that a gap hit, references.go follows TRP, and
-// verdict.go and sync.go decide what is written.
+// health.go and sync.go decide what is written.
 type threads struct {
 	stream  *h263core.Stream
 	choices VRC
@@ -67,8 +67,8 @@ type sourceState struct {
 	shortest    int64 // ticks between two instants
 	runsAreJunk bool
 	marksEnds   bool // in any thread
-	// syncInDoubt says that a gap may have hidden a whole sync picture.
-	syncInDoubt bool
+	// syncMaybeLost says that a gap may have hidden a whole sync picture.
+	syncMaybeLost bool
 
 	references references
 	round      round
@@ -125,7 +125,7 @@ func (v *threads) push(packet reassembly.Packet, p *payload) error {
 	if hidesPicture {
 		v.expose()
 	}
-	packet.Lost = v.settleAccount(t, p)
+	packet.Lost = v.resolveTally(t, p)
 	return t.assembler.Push(&packet, &p.Fragment)
 }
 
@@ -181,17 +181,17 @@ func (v *threads) take(t *thread, frame *reassembly.Frame) {
 	switch {
 	case v.sync:
 		v.takeSyncCopy(t, frame)
-	case v.syncInDoubt && (len(v.held.pictures) > 0 || !v.namesReference(frame)):
+	case v.syncMaybeLost && (len(v.held.pictures) > 0 || !v.namesReference(frame)):
 		v.hold(t, frame)
 	default:
-		v.judge(t, frame)
+		v.emitOrWithhold(t, frame)
 	}
 }
 
 // conclude decides on the finished pictures without waiting for more packets.
 func (v *threads) conclude() {
 	if len(v.held.pictures) > 0 {
-		v.resolveDoubt(true)
+		v.releaseHeld(true)
 	}
 	v.chooseSyncCopy()
 }
@@ -207,7 +207,7 @@ func (v *threads) Deadline() time.Time {
 		}
 	}
 	if len(v.held.pictures) > 0 || v.round.undecided() {
-		return v.arrival.Add(verdictWait)
+		return v.arrival.Add(decisionWait)
 	}
 	return time.Time{}
 }

@@ -98,7 +98,7 @@ func TestVRC(t *testing.T) {
 		{name: "an INTRA copy needs no reference", sent: "K0a K1a P0b- P1c K0d K1d", pass: "K0a P1c K0d"},
 		{name: "an INTRA picture heals its thread", sent: "K0a K1a P1b~ P1c I1d P1e", pass: "K0a I1d P1e"},
 		{
-			name: "no copy is sound", sent: "K0a K1a P0b~ P1c~ S0d~ S1d P0e P1f K0g K1g",
+			name: "no copy is intact", sent: "K0a K1a P0b~ P1c~ S0d~ S1d P0e P1f K0g K1g",
 			pass: "K0a S1d P0e P1f K0g", keyframe: "K0a K0g",
 		},
 		{
@@ -175,7 +175,7 @@ func TestInterleavedCopies(t *testing.T) {
 	}
 }
 
-func TestTimerGivesTheVerdict(t *testing.T) {
+func TestTimerDecidesHeldPictures(t *testing.T) {
 	for text, withheld := range map[string]bool{"K0a K1a P0b~ S0c": false, "K0a P1b S0c- P1d": true} {
 		payloads, drop := script(text, 1)
 		r, lost := newRig(t), 0
@@ -238,7 +238,7 @@ func TestNewSourceStartsAfresh(t *testing.T) {
 	}
 }
 
-func TestJunkTrunIsNotBelieved(t *testing.T) {
+func TestJunkTrunIsIgnored(t *testing.T) {
 	payloads, drop := script("K0a K1a P0b P1c:15- P0d P1e K0f", 1)
 	for i := range payloads {
 		payloads[i].Data[2] &^= 0x1E

@@ -113,7 +113,7 @@ func TestModeTwoTakesSetsWithoutANumber(t *testing.T) {
 	naltest.ExpectPictures(t, codec.Rig(t, fmtp).Play(payloads), clip.H264())
 }
 
-func TestModeTwoJoinedMidStreamDoubtsWhatFollows(t *testing.T) {
+func TestModeTwoJoinedMidStreamFlagsWhatFollows(t *testing.T) {
 	payloads, fmtp := interleaved(6)
 	fmtp = regexp.MustCompile(`sprop-max-don-diff=\d+`).ReplaceAllString(fmtp, "")
 	for start := 15; start < 30; start++ {
@@ -207,6 +207,6 @@ func TestBufferRequestOverTheLimitWarns(t *testing.T) {
 func TestGortsplibPackets(t *testing.T) {
 	for _, size := range []int{100, 1200} {
 		encoder := rtph264.Encoder{PayloadType: 96, PayloadMaxSize: size, PacketizationMode: 1}
-		codec.SecondOpinion(t, encoder.Init, encoder.Encode)
+		codec.OtherPacketizer(t, encoder.Init, encoder.Encode)
 	}
 }

@@ -74,7 +74,7 @@ func weighUnit(header byte, body []byte) nal.Evidence {
 		case kind == typePartitionA && body[0] < 8: // as in H.265's commonest headers
 			return nal.Possible
 		case start.macroblock == 0:
-			return nal.Telling
+			return nal.Distinctive
 		}
 		return nal.Likely
 	case typePartitionB, typePartitionC, typeSEI, typeSPS, typePPS, typeDelimiter, 10, 11, typeFiller, 14, 15, 20: // 10 and 11 are ends; 14 on, SVC and MVC

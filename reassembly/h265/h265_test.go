@@ -136,7 +136,7 @@ func TestNewNamesAnImpossibleParameter(t *testing.T) {
 func TestGortsplibPackets(t *testing.T) {
 	for _, size := range []int{100, 1200} {
 		encoder := rtph265.Encoder{PayloadType: 96, PayloadMaxSize: size}
-		codec.SecondOpinion(t, encoder.Init, encoder.Encode)
+		codec.OtherPacketizer(t, encoder.Init, encoder.Encode)
 	}
 }
 

@@ -65,7 +65,7 @@ func weighUnit(h header, body []byte) nal.Evidence {
 	case !ok || isIRAP(kind) && h.temporalID() != 0:
 		return nal.Foreign
 	case first && h.temporalID() == 0 && kind%2 == 1: // quiet Opus can look like the even types
-		return nal.Telling
+		return nal.Distinctive
 	default:
 		return nal.Likely
 	}

@@ -36,7 +36,7 @@ type syntax struct{}
 
 func (syntax) HeaderSize() int { return headerSize }
 
-// Role follows H.265 §7.4.2.4.4. Units of higher layers ride with the base layer's.
+// Role follows H.265 §7.4.2.4.4. Units of higher layers go with the base layer's.
 func (syntax) Role(unit []byte) nal.Role {
 	h := header(unit)
 	switch kind := h.kind(); {

@@ -25,9 +25,9 @@ type demuxer struct {
 }
 
 // read fills d.reading, trying the other form only after a last fragment. A
-// suspect payload may be just the end of an element. As such an end has fitting
+// payload after a gap may be just the end of an element. As such an end has fitting
 // lengths about once in 256 times, it must also open like the unit before.
-func (d *demuxer) read(payload []byte, last, suspect bool) error {
+func (d *demuxer) read(payload []byte, last, afterGap bool) error {
 	payload, synced := cutSyncLayer(payload)
 	if synced {
 		d.quirks.Note("the sender leaves LOAS headers on its LATM elements: they are taken off")
@@ -48,7 +48,7 @@ func (d *demuxer) read(payload []byte, last, suspect bool) error {
 	// The low-delay types have no ids, and fill data, such as the name of the
 	// encoder before its first unit, says nothing of the next.
 	tagged := d.mux.audio.ObjectType <= aac.LTP && d.opening>>4 != fillElement
-	if suspect && d.proof > 0 && (tagged && opening != d.opening || d.reading.elements > 1) {
+	if afterGap && d.proof > 0 && (tagged && opening != d.opening || d.reading.elements > 1) {
 		return errLength
 	}
 	if swap {

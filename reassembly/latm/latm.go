@@ -16,9 +16,9 @@ import (
 	"github.com/rxd/rxd/reassembly/internal/quirk"
 )
 
-// patience is how many elements may go by before the want of a configuration is
+// configWarningDelay is how many elements go by before a missing configuration is
 // worth a warning. Senders repeat it about every 20.
-const patience = 50
+const configWarningDelay = 50
 
 // maxUnmarkedSize is the most that is tried as an element before its marker has
 // come, so that fragments without end cost linear time.
@@ -130,7 +130,7 @@ func (r *Reassembler) abandon(contiguous bool) error {
 // reject accounts for an element that cannot be read.
 func (r *Reassembler) reject(err error) error {
 	if !r.audio.Configured() {
-		if r.withheld++; r.withheld == patience {
+		if r.withheld++; r.withheld == configWarningDelay {
 			r.warnOfNoConfig()
 		}
 		r.emitEmpty(true)

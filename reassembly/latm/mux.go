@@ -7,7 +7,7 @@ import (
 	"github.com/rxd/rxd/internal/codec/bitio"
 )
 
-// errOpaque says that a configuration may be sound, but is not of AAC in
+// errOpaque says that a configuration may be valid, but is not of AAC in
 // frames that state their length.
 var errOpaque = errors.New("the multiplex holds no plain AAC")
 
@@ -94,7 +94,7 @@ func readAudioConfig(r *bitio.Reader, sized bool) (asc bitio.Reader, config aac.
 	return asc, config, err
 }
 
-// readValue reads a LatmGetValue, which no sound stream takes past maxElementBits.
+// readValue reads a LatmGetValue, which no valid stream takes past maxElementBits.
 func readValue(r *bitio.Reader) int {
 	return int(min(r.Uint64(8*(r.Int(2)+1)), maxElementBits))
 }

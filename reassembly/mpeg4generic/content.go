@@ -30,8 +30,8 @@ type content struct {
 	emit  func(*reassembly.Frame)
 	state *streamState // of a system stream that signals one
 	run   mpeg4.Run
-	// presumed says that nothing but the stream type says what the video is.
-	presumed bool
+	// assumed says that nothing but the stream type says what the video is.
+	assumed bool
 }
 
 func newContent(config reassembly.Config, p params, quirks *quirk.Log) (c content, err error) {
@@ -51,7 +51,7 @@ func newContent(config reassembly.Config, p params, quirks *quirk.Log) (c conten
 			return c, fmt.Errorf("fmtp parameter config is no AudioSpecificConfig: %w", err)
 		}
 	case kind == reassembly.Video && p.mayBeVisual(signalled):
-		c.video, c.presumed = mpeg4.NewVideo(config, quirks), signalled == nil && p.objectType == 0
+		c.video, c.assumed = mpeg4.NewVideo(config, quirks), signalled == nil && p.objectType == 0
 		return c, nil
 	case kind == reassembly.Data && p.layout.state > 0 && p.layout.rap > 0:
 		c.state = &streamState{}
@@ -129,8 +129,8 @@ func (c *content) put(u *unit) error {
 		Data: u.data, PTS: u.pts, DecodeLead: max(-u.dtsDelta, 0), Duration: u.duration, Arrival: u.arrival,
 		Keyframe: u.rap, Damaged: u.damaged, AfterLoss: u.afterLoss,
 	}
-	if c.presumed && !u.damaged {
-		c.checkPresumption(u.data)
+	if c.assumed && !u.damaged {
+		c.checkAssumedCodec(u.data)
 	}
 	if c.video != nil {
 		return c.video.Emit(&c.run) // what came of a damaged picture still tells its type
@@ -150,9 +150,9 @@ func (c *content) put(u *unit) error {
 	return nil
 }
 
-// checkPresumption makes the video opaque unless its first unit is MPEG-4 part 2.
-func (c *content) checkPresumption(data []byte) {
-	if c.presumed = false; !mpeg4.HasStartCode(data) {
+// checkAssumedCodec makes the video opaque unless its first unit is MPEG-4 part 2.
+func (c *content) checkAssumedCodec(data []byte) {
+	if c.assumed = false; !mpeg4.HasStartCode(data) {
 		c.opaque = &reassembly.Format{Kind: reassembly.Video, Codec: reassembly.Opaque, ClockRate: c.format().ClockRate}
 		c.video = nil
 	}

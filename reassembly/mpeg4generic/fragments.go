@@ -17,11 +17,11 @@ const idleWait = 100 * time.Millisecond
 
 var errTooLarge = fmt.Errorf("an access unit is over the limit of %d bytes", maxUnitSize)
 
-// A habit is what a sender has shown of its use of the marker.
-type habit int
+// A markerUse is what a sender has shown of its use of the marker.
+type markerUse int
 
 const (
-	unknownHabit habit = iota
+	unknownUse markerUse = iota
 	marksEnds
 	omitsMarkers
 )
@@ -44,7 +44,7 @@ type joiner struct {
 	// sizeMask has the bits of a size that AU-size can hold.
 	sizeMask int64
 
-	habit habit
+	markerUse markerUse
 	// ownSizes says that the sender's fragments state their own size, so that
 	// each looks like a whole unit.
 	ownSizes bool
@@ -112,10 +112,10 @@ func (j *joiner) add(packet reassembly.Packet, h header, data []byte) (err error
 func (j *joiner) settle(marker bool, arrival time.Time) error {
 	j.latest = arrival
 	if marker {
-		j.habit = marksEnds
+		j.markerUse = marksEnds
 		return j.end(true)
 	}
-	if j.habit == omitsMarkers && j.fillsSize() {
+	if j.markerUse == omitsMarkers && j.fillsSize() {
 		return j.end(true)
 	}
 	return nil
@@ -127,7 +127,7 @@ func (j *joiner) interrupt(lost int) error {
 		return nil
 	}
 	if lost == 0 && j.whole(true) {
-		j.habit = omitsMarkers
+		j.markerUse = omitsMarkers
 		j.quirks.Note("the sender ends units without a marker: going by sizes, timestamps and idleness")
 	}
 	return j.end(lost == 0)
@@ -159,7 +159,7 @@ func (j *joiner) whole(hadLast bool) bool {
 	case j.unit.damaged:
 		return false
 	case j.fillsSize():
-		return hadLast || j.parts > 1 || j.habit == omitsMarkers
+		return hadLast || j.parts > 1 || j.markerUse == omitsMarkers
 	case j.unit.size == unknownSize || j.selfSized:
 		return j.origin != headless && hadLast
 	default:
@@ -176,7 +176,7 @@ func (j *joiner) fillsSize() bool {
 // deadline returns when idleness ends the open unit. One that is known to lack
 // a part, by its size or by the want of its marker, waits for the next packet.
 func (j *joiner) deadline() time.Time {
-	if !j.open || !j.whole(true) || j.habit == marksEnds && !j.fillsSize() {
+	if !j.open || !j.whole(true) || j.markerUse == marksEnds && !j.fillsSize() {
 		return time.Time{}
 	}
 	return j.latest.Add(idleWait)
@@ -185,12 +185,12 @@ func (j *joiner) deadline() time.Time {
 // expire ends the open unit because nothing more has come.
 func (j *joiner) expire() {
 	if j.open {
-		_ = j.end(!j.deadline().IsZero()) // no packet is to blame; the frame's flags tell
+		_ = j.end(!j.deadline().IsZero()) // no packet caused the error; the frame's flags tell
 	}
 }
 
 // flush ends the open unit, and forgets what this sender has shown.
 func (j *joiner) flush() {
 	j.expire()
-	j.habit, j.ownSizes = unknownHabit, false
+	j.markerUse, j.ownSizes = unknownUse, false
 }

@@ -146,7 +146,7 @@ func (r *Reassembler) isBareFragment(packet reassembly.Packet, data []byte, err 
 func (r *Reassembler) begin(packet reassembly.Packet, data []byte) error {
 	// The first packet lost behind an unfinished unit was that unit's.
 	unexplained := packet.Lost
-	if r.joiner.open && r.joiner.habit == marksEnds {
+	if r.joiner.open && r.joiner.markerUse == marksEnds {
 		unexplained = max(unexplained-1, 0)
 	}
 	origin := r.origin(packet, data, unexplained)

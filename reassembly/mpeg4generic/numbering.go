@@ -19,22 +19,22 @@ type numbering struct {
 	started bool
 	// first is the first unit of the latest packet, and highest the last in
 	// decoding order of those with a time of their own.
-	first, highest landmark
+	first, highest anchor
 	// next is above every number so far.
 	next int64
 }
 
-// A landmark is a unit that others are numbered from.
-type landmark struct {
+// An anchor is a unit that others are numbered from.
+type anchor struct {
 	number, index, time int64
 }
 
 // note learns from a unit whether the sender uses AU-Index.
 func (n *numbering) note(u *unit) { n.serial = n.serial || n.indexBits > 0 && u.index != 0 }
 
-// outran reports whether a loss may have hidden whole turns of AU-Index. All
+// mayHaveWrapped reports whether a loss may have hidden whole turns of AU-Index. All
 // that came before such a loss precedes all that comes after it.
-func (n *numbering) outran(u *unit) bool {
+func (n *numbering) mayHaveWrapped(u *unit) bool {
 	return n.serial && n.started && u.afterLoss && u.pts+u.dtsDelta-n.highest.time > n.displacement+n.lead
 }
 
@@ -45,11 +45,11 @@ func (n *numbering) number(u *unit, duration float64) int64 {
 	n.note(u)
 	n.lead = max(n.lead, -u.dtsDelta)
 	if u.offset == 0 {
-		n.first = landmark{number: n.place(u, duration), time: u.timestamp}
+		n.first = anchor{number: n.place(u, duration), time: u.timestamp}
 	}
 	number := n.first.number + u.offset
 	if u.timed && (!n.started || number > n.highest.number) {
-		n.highest = landmark{number: number, index: u.index + u.offset, time: u.pts + u.dtsDelta}
+		n.highest = anchor{number: number, index: u.index + u.offset, time: u.pts + u.dtsDelta}
 	}
 	n.started, n.next = true, max(n.next, number+1)
 	return number

@@ -15,9 +15,9 @@ import (
 // maxBufferSize is the most that de-interleaveBufferSize may ask for.
 const maxBufferSize = reorder.MaxBytes
 
-// holeGrace is how long a hole is waited for, beyond the two displacements
+// holeMargin is how long a hole is waited for, beyond the two displacements
 // that a sender may take to fill it.
-const holeGrace = 500 * time.Millisecond
+const holeMargin = 500 * time.Millisecond
 
 // A sequencer gives each whole unit its times, and passes it to the content in
 // decoding order.
@@ -33,7 +33,7 @@ type sequencer struct {
 	interleaved   bool
 	deinterleaver *reorder.Index[unit]
 	numbering     numbering
-	survey        survey
+	probe         probe
 	detection     detection
 	released      unit
 
@@ -107,8 +107,8 @@ func (s *sequencer) put(u *unit) {
 	case s.deinterleaver != nil:
 		s.deinterleave(u)
 	default:
-		s.survey.add(u)
-		if s.numbering.note(u); s.numbering.serial || s.duration() > 0 || s.survey.full() {
+		s.probe.add(u)
+		if s.numbering.note(u); s.numbering.serial || s.duration() > 0 || s.probe.full() {
 			s.startDeinterleaver()
 		}
 	}
@@ -126,7 +126,7 @@ func (s *sequencer) pass(u *unit) { s.fault = cmp.Or(s.fault, s.content.put(u)) 
 
 func (s *sequencer) deinterleave(u *unit) {
 	s.stamp(u)
-	if s.numbering.outran(u) {
+	if s.numbering.mayHaveWrapped(u) {
 		s.deinterleaver.Flush()
 		s.numbering.restart()
 		s.released.afterLoss = true
@@ -154,10 +154,10 @@ func (s *sequencer) release(held reorder.IndexUnit[unit], missing int) {
 	s.released.afterLoss = false
 }
 
-// startDeinterleaver ends the survey, and replays it.
+// startDeinterleaver ends the probe, and replays it.
 func (s *sequencer) startDeinterleaver() {
 	if s.duration() == 0 && !s.numbering.serial {
-		s.observed = s.survey.duration()
+		s.observed = s.probe.duration()
 	}
 	limits := s.limits()
 	s.numbering.displacement = limits.Displacement
@@ -165,10 +165,10 @@ func (s *sequencer) startDeinterleaver() {
 		s.numbering.displacement = s.displacement()
 	}
 	s.deinterleaver = reorder.NewIndex(limits, s.release)
-	for i := range s.survey.units {
-		s.deinterleave(&s.survey.units[i])
+	for i := range s.probe.units {
+		s.deinterleave(&s.probe.units[i])
 	}
-	s.survey = survey{}
+	s.probe = probe{}
 }
 
 // displacement returns the one declared, in ticks, or else a second.
@@ -190,7 +190,7 @@ func (s *sequencer) limits() reorder.IndexLimits {
 	}
 	return reorder.IndexLimits{
 		Displacement: displacement, Tolerance: second, Bytes: s.params.bufferSize,
-		Wait: 2*time.Duration(float64(displacement)/float64(second)*float64(time.Second)) + holeGrace,
+		Wait: 2*time.Duration(float64(displacement)/float64(second)*float64(time.Second)) + holeMargin,
 	}
 }
 
@@ -198,8 +198,8 @@ func (s *sequencer) deadline() time.Time {
 	switch {
 	case s.deinterleaver != nil:
 		return s.deinterleaver.Deadline()
-	case len(s.survey.units) > 0:
-		return s.survey.units[0].arrival.Add(s.limits().Wait)
+	case len(s.probe.units) > 0:
+		return s.probe.units[0].arrival.Add(s.limits().Wait)
 	default:
 		return time.Time{}
 	}
@@ -222,7 +222,7 @@ func (s *sequencer) flush() {
 
 // stopDeinterleaver passes on all that is held, and goes back to what is declared.
 func (s *sequencer) stopDeinterleaver() {
-	if len(s.survey.units) > 0 {
+	if len(s.probe.units) > 0 {
 		s.startDeinterleaver()
 	}
 	if s.deinterleaver != nil {

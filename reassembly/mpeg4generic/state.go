@@ -5,10 +5,10 @@ import "github.com/rxd/rxd/reassembly"
 // A streamState applies RFC 3640 §3.2.3.4 to a system stream, whose state
 // changes at each unit that later ones cannot do without.
 type streamState struct {
-	// sound is false while the stream is corrupted, as it is at its start.
-	sound bool
-	lost  bool // since the last whole unit
-	last  uint32
+	// intact is false while the stream is corrupted, as it is at its start.
+	intact bool
+	lost   bool // since the last whole unit
+	last   uint32
 }
 
 // apply withholds what a decoder must ignore. As that leaves only units that
@@ -22,13 +22,13 @@ func (s *streamState) apply(frame *reassembly.Frame, state uint32) {
 	}
 	changed := state != s.last
 	if s.lost && changed {
-		s.sound = false
+		s.intact = false
 	}
 	if frame.Keyframe {
-		frame.Withheld = s.sound && !changed // a repeat, for decoders that join late
-		s.sound = true
+		frame.Withheld = s.intact && !changed // a repeat, for decoders that join late
+		s.intact = true
 	} else {
-		frame.Withheld = !s.sound
+		frame.Withheld = !s.intact
 	}
 	s.lost, s.last = false, state
 }

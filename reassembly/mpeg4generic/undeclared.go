@@ -13,7 +13,7 @@ const noteUndeclared = "the stream is interleaved but its fmtp has no maxDisplac
 // skips units, so de-interleaving is on probation until a timestamp steps back.
 type detection struct {
 	packets int // since the stream or the probation began
-	// probation says that units are de-interleaved on suspicion, and confirmed
+	// probation says that units are de-interleaved provisionally, and confirmed
 	// that this proved right.
 	probation, confirmed bool
 	// passed is the timestamp of the last packet before the probation.

@@ -6,7 +6,7 @@ import "github.com/bluenviron/mediacommon/v2/pkg/bits"
 
 // A Reader takes fields from a byte slice. Past the end it gives zeros and
 // remembers the overrun, so that a parser checks once, when it has finished.
-// A copy of a Reader is a bookmark.
+// A copy of a Reader saves its position.
 type Reader struct {
 	data     []byte
 	pos, end int

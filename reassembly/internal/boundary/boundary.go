@@ -13,19 +13,19 @@ import (
 const (
 	// unmarkedWait ends a picture from a sender that does not mark ends.
 	unmarkedWait = 100 * time.Millisecond
-	// markerWait ends a picture whose marker is overdue. Haste gains nothing
+	// markerWait ends a picture whose marker is overdue. A shorter wait gains nothing
 	// then, and a 64 kbit/s videophone leaves 190 ms between full packets.
 	markerWait = time.Second
 )
 
-// A habit is what is known of the sender's use of the marker bit.
-type habit int
+// A markerUse is what is known of the sender's use of the marker bit.
+type markerUse int
 
 const (
-	unknown    habit = iota // no picture has ended yet
-	unmarked                // no picture has ended on a marker
-	marked                  // markers end pictures
-	misleading              // a marker came in the middle of a picture
+	unknown    markerUse = iota // no picture has ended yet
+	unmarked                    // no picture has ended on a marker
+	marked                      // markers end pictures
+	unreliable                  // a marker came in the middle of a picture
 )
 
 // A Tracker follows one run of pictures. Call Begin for each packet, store its
@@ -40,7 +40,7 @@ type Tracker struct {
 	open        bool
 	justMarked  bool // the last packet ended a picture with its marker
 	skipped     int  // packets missing since the last Begin
-	habit       habit
+	markerUse   markerUse
 	lastArrival time.Time
 }
 
@@ -53,7 +53,7 @@ func (t *Tracker) Continues(timestamp int64) bool {
 }
 
 // AwaitsMarker reports whether a picture is certain to have more packets.
-func (t *Tracker) AwaitsMarker() bool { return t.open && t.habit == marked }
+func (t *Tracker) AwaitsMarker() bool { return t.open && t.markerUse == marked }
 
 // Begin places a packet, first ending the picture before it if it is of a new
 // one. It reports whether data of its own picture is missing just before it.
@@ -66,7 +66,7 @@ func (t *Tracker) Begin(packet *reassembly.Packet, first bool) (gap bool) {
 	}
 	if !first && lost == 0 && t.justMarked && packet.Timestamp == t.frame.PTS {
 		t.Quirks.Note("the sender sets the marker bit in the middle of pictures; it is ignored from here on")
-		t.habit = misleading
+		t.markerUse = unreliable
 	}
 
 	// Lost packets beyond the last picture's end and this one's start may have
@@ -86,8 +86,8 @@ func (t *Tracker) Begin(packet *reassembly.Packet, first bool) (gap bool) {
 
 // Finish ends the picture if the packet's marker says so.
 func (t *Tracker) Finish(packet *reassembly.Packet) {
-	if packet.Marker && t.habit != misleading {
-		t.habit, t.justMarked = marked, true
+	if packet.Marker && t.markerUse != unreliable {
+		t.markerUse, t.justMarked = marked, true
 		t.Close(false)
 	}
 }
@@ -99,8 +99,8 @@ func (t *Tracker) Close(endLost bool) {
 		return
 	}
 	t.open = false
-	if t.habit == unknown {
-		t.habit = unmarked
+	if t.markerUse == unknown {
+		t.markerUse = unmarked
 	}
 	t.frame.Damaged = t.frame.Damaged || endLost
 	t.End(&t.frame)
@@ -111,7 +111,7 @@ func (t *Tracker) Deadline() time.Time {
 	switch {
 	case !t.open:
 		return time.Time{}
-	case t.habit == unknown || t.habit == marked:
+	case t.markerUse == unknown || t.markerUse == marked:
 		return t.lastArrival.Add(markerWait)
 	default:
 		return t.lastArrival.Add(unmarkedWait)
@@ -125,7 +125,7 @@ func (t *Tracker) Advance(now time.Time) {
 	}
 }
 
-// abandon ends the unfinished picture when no next packet tells its fate.
+// abandon ends the unfinished picture when no next packet shows whether it was whole.
 func (t *Tracker) abandon() { t.Close(t.AwaitsMarker() || t.skipped > 0) }
 
 // Flush abandons the unfinished picture and forgets the sender.

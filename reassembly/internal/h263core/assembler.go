@@ -59,12 +59,12 @@ type Assembler struct {
 	errTooLarge error
 
 	picture    bitio.Writer
-	adrift     bool // the data from gapAt on follows a loss, and is unchecked
+	resyncing  bool // the data from gapAt on follows a loss, and is unchecked
 	gapAt      int
 	tooLarge   bool
 	headerCopy []byte       // the picture's first, with its zero bytes
 	prefix     bitio.Writer // scratch space for repairs
-	afterLoss  bool         // owed to the next picture
+	afterLoss  bool         // for the next picture
 }
 
 // NewAssembler returns an assembler of pictures of up to limit bytes. A frame
@@ -87,7 +87,7 @@ func (a *Assembler) Push(packet *reassembly.Packet, fragment *Fragment) error {
 	}
 	if a.Begin(packet, fragment.StartsPicture() || fragment.EndsSequence() && !continues) {
 		a.resync()
-		a.adrift, a.gapAt = true, len(a.picture.Data)
+		a.resyncing, a.gapAt = true, len(a.picture.Data)
 		a.picture.Align()
 		a.picture.Put(0xFF, fragment.SkipFirst) // ones cannot fake a start code
 	}
@@ -140,10 +140,10 @@ func copyBits(w *bitio.Writer, data []byte, from, to int) {
 // resync cuts out what lies between the last gap and the next start code. A
 // code that was not on a byte keeps its offset, behind a few zeros of stuffing.
 func (a *Assembler) resync() {
-	if !a.adrift {
+	if !a.resyncing {
 		return
 	}
-	a.adrift = false
+	a.resyncing = false
 	if at := findStartCode(a.picture.Data[a.gapAt:]); at >= 0 {
 		a.picture.Data = slices.Replace(a.picture.Data, a.gapAt, a.gapAt+at, 0, 0)
 	} else {

@@ -53,15 +53,15 @@ type stream struct {
 
 	prefix  prefix
 	picture picture // the latest, even once it is emitted
-	habits  habits
+	sender  senderProfile
 
 	holding bool // frame is yet to be emitted
 	usable  bool // it has a whole slice
 	// salvaged is the place in the buffer of its first slice without an end.
 	salvaged span
 	frame    reassembly.Frame
-	// owesSets says that new parameter sets were in units that were dropped.
-	owesSets bool
+	// setsPending says that new parameter sets were in units that were dropped.
+	setsPending bool
 }
 
 // prefix describes the units that wait for a slice.
@@ -157,7 +157,7 @@ func (a *assembler) takePrefix(role Role, from *origin) {
 		a.finish()
 	}
 	if len(a.buffer)-a.frameEnd > maxPrefixSize {
-		a.prefixEnd, a.prefix, a.owesSets, a.fault = a.frameEnd, prefix{}, true, errPrefix
+		a.prefixEnd, a.prefix, a.setsPending, a.fault = a.frameEnd, prefix{}, true, errPrefix
 		a.lose(1)
 		return
 	}
@@ -186,7 +186,7 @@ func (a *assembler) takePartition(from *origin) {
 	case p.headless && !a.usable:
 		a.noteMarker(from)
 	default:
-		a.habits.marksPartitions = a.habits.marksPartitions || from.marked
+		a.sender.marksPartitions = a.sender.marksPartitions || from.marked
 		a.takeSuffix(from)
 	}
 }
@@ -202,7 +202,7 @@ func (a *assembler) takeSuffix(from *origin) {
 		}
 	default:
 		if a.picture.marked && a.missing == 0 && !a.picture.awaitsField() {
-			a.distrustMarkers()
+			a.ignoreMarkers()
 		}
 		a.frame.Damaged = a.frame.Damaged || a.missing > 0
 		a.keep()
@@ -224,7 +224,7 @@ func (a *assembler) keep() (kept bool) {
 // keepPrefix adds the prefix to the frame, if it fits.
 func (a *assembler) keepPrefix() {
 	if a.prefixEnd > reassembly.MaxFrameSize {
-		a.prefixEnd, a.owesSets = a.frameEnd, true
+		a.prefixEnd, a.setsPending = a.frameEnd, true
 	}
 	a.frameEnd, a.prefix = a.prefixEnd, prefix{}
 }
@@ -232,7 +232,7 @@ func (a *assembler) keepPrefix() {
 // configure puts the configuration at the head of the prefix, behind the last
 // delimiter and in place of the sets that were there. No frame may be held.
 func (a *assembler) configure(config []byte) {
-	a.owesSets = false
+	a.setsPending = false
 	if bytes.HasPrefix(a.buffer[:a.prefixEnd], config) {
 		return
 	}
@@ -273,7 +273,7 @@ func (a *assembler) finish() {
 	if data := a.buffer[:a.frameEnd:a.frameEnd]; a.usable || a.frame.Salvaged {
 		a.frame.Data = a.dropNeedlessSalvage(data)
 	}
-	a.owesSets = a.owesSets || !a.usable && a.picture.newSets
+	a.setsPending = a.setsPending || !a.usable && a.picture.newSets
 	a.emit(&a.frame)
 	a.buffer = a.buffer[:copy(a.buffer, a.buffer[a.frameEnd:])]
 	a.frameEnd, a.prefixEnd = 0, a.prefixEnd-a.frameEnd
@@ -284,5 +284,5 @@ func (a *assembler) finish() {
 func (a *assembler) flush() {
 	a.expire(false)
 	a.buffer, a.prefixEnd, a.fault = a.buffer[:0], 0, nil
-	a.stream = stream{owesSets: a.owesSets || a.prefix.newSets}
+	a.stream = stream{setsPending: a.setsPending || a.prefix.newSets}
 }

@@ -18,9 +18,9 @@ const (
 // another number, for fewer to look like loss.
 const steadyPictures = 4
 
-// habits is what a sender has shown of how it ends its pictures. The marker is
+// A senderProfile is how a sender has been seen to end its pictures. The marker is
 // only a hint (RFC 6184 §5.1).
-type habits struct {
+type senderProfile struct {
 	// marksLast says that it has ended a picture at a marker, or left a slice
 	// unmarked; marksOthers that it has set the marker within a picture.
 	marksLast, marksOthers bool
@@ -36,58 +36,60 @@ type habits struct {
 	slices, steady int // slices in each picture, and pictures that had them; -1 once they differ
 }
 
-func (h *habits) trusted() bool { return h.marksLast && !h.marksOthers }
+func (s *senderProfile) markerReliable() bool { return s.marksLast && !s.marksOthers }
 
 // mayContinue reports whether partitions may follow a picture's marker.
-func (h *habits) mayContinue(p *picture) bool { return p.header.Partitioned && !h.marksPartitions }
+func (s *senderProfile) mayContinue(p *picture) bool {
+	return p.header.Partitioned && !s.marksPartitions
+}
 
-// endedAtMarker reports whether the latest unit had a marker that can be believed.
+// endedAtMarker reports whether the latest unit had a reliable marker.
 func (a *assembler) endedAtMarker() bool {
-	return a.picture.marked && a.habits.trusted() && !a.habits.mayContinue(&a.picture)
+	return a.picture.marked && a.sender.markerReliable() && !a.sender.mayContinue(&a.picture)
 }
 
 // learn takes in a picture that the next one followed without loss.
-func (h *habits) learn(p *picture) {
+func (s *senderProfile) learn(p *picture) {
 	if p.awaitsField() {
 		return
 	}
 	// Many senders cut only their keyframes into slices, so nothing else can
 	// show that not every slice is marked.
-	h.marksLast = h.marksLast || p.marked && p.keyframe
-	h.skipsMarker = h.skipsMarker || !p.marked
-	h.marksEach = !h.skipsMarker
+	s.marksLast = s.marksLast || p.marked && p.keyframe
+	s.skipsMarker = s.skipsMarker || !p.marked
+	s.marksEach = !s.skipsMarker
 	switch {
-	case p.damaged || h.steady < 0:
-	case h.steady == 0 || h.slices == p.slices:
-		h.slices, h.steady = p.slices, min(h.steady+1, steadyPictures)
+	case p.damaged || s.steady < 0:
+	case s.steady == 0 || s.slices == p.slices:
+		s.slices, s.steady = p.slices, min(s.steady+1, steadyPictures)
 	default:
-		h.steady = -1
+		s.steady = -1
 	}
 }
 
-func (a *assembler) distrustMarkers() {
-	a.habits.marksOthers = true
+func (a *assembler) ignoreMarkers() {
+	a.sender.marksOthers = true
 	a.log.Note("the marker bit is set inside pictures: ending each at the start of the next instead")
 }
 
-// noteMarker ends the frame at a marker that can be believed. The first
+// noteMarker ends the frame at a reliable marker. The first
 // keyframe waits for proof: were it cut short, nothing after it would decode.
 func (a *assembler) noteMarker(from *origin) {
-	p, h := &a.picture, &a.habits
+	p, s := &a.picture, &a.sender
 	p.marked, p.damaged = from.marked, p.damaged || a.frame.Damaged || !p.hasFirst
 	p.keyframe = a.frame.Keyframe
-	if p.marked && !p.awaitsField() && !h.marksOthers && !h.mayContinue(p) && (h.marksLast || !p.keyframe) {
+	if p.marked && !p.awaitsField() && !s.marksOthers && !s.mayContinue(p) && (s.marksLast || !p.keyframe) {
 		a.finish()
 	}
 }
 
-// looksUnfinished reports whether the sender's habits promise more of the picture.
+// looksUnfinished reports whether the sender's earlier pictures suggest that this one has more.
 func (a *assembler) looksUnfinished() bool {
-	p, h := &a.picture, &a.habits
-	if p.marked && h.trusted() {
+	p, s := &a.picture, &a.sender
+	if p.marked && s.markerReliable() {
 		return p.awaitsField()
 	}
-	return p.awaitsField() || h.marksEach && !p.marked || h.steady == steadyPictures && p.slices < h.slices
+	return p.awaitsField() || s.marksEach && !p.marked || s.steady == steadyPictures && p.slices < s.slices
 }
 
 // wait returns how long a silence ends the frame held.
@@ -95,7 +97,7 @@ func (a *assembler) wait(inFragment, interleaved bool) time.Duration {
 	switch unfinished := inFragment || a.looksUnfinished(); {
 	case unfinished && interleaved:
 		return interleavedWait
-	case unfinished || interleaved && !a.picture.marked && a.habits.steady != steadyPictures:
+	case unfinished || interleaved && !a.picture.marked && a.sender.steady != steadyPictures:
 		return stalledWait
 	default:
 		return idleWait

@@ -73,7 +73,7 @@ func (r *Receiver) Fragment(header []byte, bits byte, data []byte, place Place) 
 	if end {
 		r.end(true)
 	} else if r.marker {
-		r.pictures.distrustMarkers()
+		r.pictures.ignoreMarkers()
 	}
 }
 

@@ -1,36 +1,36 @@
 package nal
 
-// harm is what a gap between two pictures may have taken.
-type harm struct {
+// lossExtent is what a gap between two pictures may have taken.
+type lossExtent struct {
 	tail    bool // the end of the picture before
 	between bool // a whole picture that others refer to, or parameter sets
 	head    bool // the start of the picture after, although it seems to be there
 }
 
-// judgeGap assumes the worst of the gap before a picture, less what can be
+// lossInGap assumes the worst of the gap before a picture, less what can be
 // ruled out.
-func (a *assembler) judgeGap(next *SliceHeader, from *origin) harm {
-	p, habits := &a.picture, &a.habits
+func (a *assembler) lossInGap(next *SliceHeader, from *origin) lossExtent {
+	p, sender := &a.picture, &a.sender
 
 	// Each loss that is certainly of a neighbour leaves one fewer to explain.
 	unexplained := a.missing
-	if from.state == headless || next.Placed && !next.first() && !habits.anyOrder {
+	if from.state == headless || next.Placed && !next.first() && !sender.anyOrder {
 		unexplained--
 	}
 	ended := p.closed || a.endedAtMarker() && !p.awaitsField()
 	tail := a.begun && !ended && unexplained > 0
 	// A numbered unit that was cut is not among the missing, and one in the
 	// middle of an aggregate has no marker.
-	if tail && !from.numbered && (p.cut || habits.marksEach && !p.marked) {
+	if tail && !from.numbered && (p.cut || sender.marksEach && !p.marked) {
 		unexplained--
 	}
 
 	ownSets := a.prefix.sps && a.prefix.pps && a.prefix.timestamp == from.timestamp
 	staleSets := a.sets.volatile && !ownSets
-	return harm{
+	return lossExtent{
 		tail:    tail,
 		between: staleSets || unexplained > 0 && !followsOn(&p.header, next, a.missing),
-		head:    staleSets && (next.RandomAccess || a.prefix.recovery) || habits.anyOrder && !a.prefix.unbroken,
+		head:    staleSets && (next.RandomAccess || a.prefix.recovery) || sender.anyOrder && !a.prefix.unbroken,
 	}
 }
 

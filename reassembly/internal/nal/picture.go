@@ -57,7 +57,7 @@ func (a *assembler) takeSlice(from *origin) {
 	} else if a.keep() {
 		a.usable = true
 	}
-	a.habits.marksLast = a.habits.marksLast || from.unmarked
+	a.sender.marksLast = a.sender.marksLast || from.unmarked
 	a.noteMarker(from)
 }
 
@@ -84,10 +84,10 @@ func (a *assembler) continues(next *SliceHeader, from *origin) bool {
 func (a *assembler) continuePicture(header *SliceHeader, from *origin) {
 	p := &a.picture
 	if p.marked && a.missing == 0 {
-		a.distrustMarkers()
+		a.ignoreMarkers()
 	}
 	if header.Identified && p.header.Placed && header.Address < p.header.Address {
-		a.habits.anyOrder = true
+		a.sender.anyOrder = true
 	}
 	if (a.prefix.sps || a.prefix.pps) && !a.prefix.newSets {
 		// GStreamer can repeat them before every slice, and decoders then see several pictures.
@@ -104,15 +104,15 @@ func (a *assembler) continuePicture(header *SliceHeader, from *origin) {
 }
 
 func (a *assembler) startPicture(header *SliceHeader, from *origin) {
-	var harm harm
+	var lost lossExtent
 	if a.missing > 0 {
-		harm = a.judgeGap(header, from)
+		lost = a.lossInGap(header, from)
 	} else if a.begun {
-		a.habits.learn(&a.picture)
+		a.sender.learn(&a.picture)
 	}
 	// A picture that was ended by silence can only now be seen to lack its tail.
-	afterLoss := harm.between || harm.tail && !a.holding && !a.frame.Disposable
-	a.frame.Damaged = a.frame.Damaged || harm.tail
+	afterLoss := lost.between || lost.tail && !a.holding && !a.frame.Disposable
+	a.frame.Damaged = a.frame.Damaged || lost.tail
 
 	next := picture{ownTime: !a.begun || from.timestamp != a.picture.timestamp}
 	if a.holding && a.picture.pairsWith(header, from) {
@@ -124,7 +124,7 @@ func (a *assembler) startPicture(header *SliceHeader, from *origin) {
 		a.startFrame(from.timestamp, from.arrival)
 		a.classify(header, from)
 	}
-	a.frame.Damaged = a.frame.Damaged || harm.head
+	a.frame.Damaged = a.frame.Damaged || lost.head
 	a.frame.AfterLoss = a.frame.AfterLoss || afterLoss
 	a.picture = next
 	if !a.begun {
@@ -165,8 +165,8 @@ func (a *assembler) classify(header *SliceHeader, from *origin) {
 	if !frame.Keyframe && configured && !header.Disposable {
 		frame.Intra, frame.RepeatsConfig = true, p.sps && p.pps // each slice has its say in Intra
 	}
-	if frame.Keyframe || a.owesSets && configured {
-		p.newSets = p.newSets || a.owesSets
+	if frame.Keyframe || a.setsPending && configured {
+		p.newSets = p.newSets || a.setsPending
 		a.configure(frame.Format.Config)
 	}
 }

@@ -27,7 +27,7 @@ var (
 	errUnended  = errors.New("a fragmented NAL unit lacks its end, though no packet was lost")
 	errTooLarge = errors.New("an access unit is over the limit of 16 MiB")
 	errPrefix   = errors.New("over 1 MiB of NAL units came without a slice")
-	errStray    = errors.New("a NAL unit's decoding order number is late or far from the others")
+	errOutlier  = errors.New("a NAL unit's decoding order number is late or far from the others")
 )
 
 // Options describe a stream to a [Receiver].
@@ -175,7 +175,7 @@ func (r *Receiver) isSlice(unit []byte) bool {
 func (r *Receiver) deinterleave(data []byte, don uint16, from origin) {
 	unit := reorder.DONUnit[origin]{Number: don, Counted: r.isSlice(data), Arrival: from.arrival, Data: data, Value: from}
 	if r.order.Push(unit) > 0 {
-		r.pictures.fault, r.highestDON = errStray, don
+		r.pictures.fault, r.highestDON = errOutlier, don
 	}
 }
 

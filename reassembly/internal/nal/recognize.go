@@ -13,9 +13,9 @@ const (
 	Possible
 	// Likely ones have a header that another format could only have by chance.
 	Likely
-	// Telling ones begin a picture or a fragmented slice, which audio can mimic with packets all of
+	// Distinctive ones begin a picture or a fragmented slice, which audio can mimic with packets all of
 	// one size, or all of an odd size (RFC 6716 §3.2.3).
-	Telling
+	Distinctive
 	// Structured ones have lengths that add up, or fields that agree.
 	Structured
 	// Conclusive ones hold an SPS that parses. The other payloads of a still
@@ -55,8 +55,8 @@ func Recognize(payloads [][]byte, weigh func(payload []byte) Evidence) bool {
 		even, varied = even || len(payload)%2 == 0, varied || size != 0 && size != len(payload)
 		size = len(payload)
 	}
-	convincing := len(likely) >= max(minLikely, len(payloads)/likelyShare) && (best == Structured || best == Telling && even && varied)
-	return foreign <= len(payloads)/foreignShare && (convincing || best == Conclusive && len(likely) > 1)
+	enough := len(likely) >= max(minLikely, len(payloads)/likelyShare) && (best == Structured || best == Distinctive && even && varied)
+	return foreign <= len(payloads)/foreignShare && (enough || best == Conclusive && len(likely) > 1)
 }
 
 // WeighAggregated returns the grade of an aggregation packet, given its grade so
@@ -77,7 +77,7 @@ func WeighFragment(payload []byte, bits byte, unit Evidence) Evidence {
 	case bits&endBit == 0 && len(payload) >= fullFragment:
 		return Structured
 	case bits&StartBit != 0 && unit >= Likely:
-		return Telling
+		return Distinctive
 	default:
 		return Likely
 	}

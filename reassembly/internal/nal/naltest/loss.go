@@ -37,7 +37,7 @@ func (c Codec) Loss(t *testing.T) {
 	}
 	run(t, map[string]func(*testing.T){
 		"any one fragment":                  c.lostFragment,
-		"a tail, seen only after idleness":  c.lateNews,
+		"a tail, seen only after idleness":  c.lateLoss,
 		"repeated sets":                     c.lostSets,
 		"sets that may have changed":        c.lostNewSets,
 		"a unit marked as corrupt":          c.forbiddenBit,
@@ -63,9 +63,9 @@ func (c Codec) lostFragment(t *testing.T) {
 	}
 }
 
-func (c Codec) lateNews(t *testing.T) {
+func (c Codec) lateLoss(t *testing.T) {
 	rig, payloads := c.Rig(t, ""), Singles(c.plain()[:3])
-	habit(func(p *sender.Payload) { p.Marker = false }).apply(payloads)
+	quirk(func(p *sender.Payload) { p.Marker = false }).apply(payloads)
 	tail := len(payloads) - sliceCount - 1
 	for _, payload := range payloads[:tail] {
 		rig.Push(payload, 0)

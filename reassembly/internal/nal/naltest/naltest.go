@@ -92,7 +92,7 @@ func ExpectFlags(t *testing.T, frames []reassembly.Frame, want string) {
 	}
 }
 
-// ExpectPictures fails unless the frames are exactly these pictures, unharmed.
+// ExpectPictures fails unless the frames are exactly these pictures, undamaged.
 func ExpectPictures(t *testing.T, frames []reassembly.Frame, want []clip.Unit) {
 	t.Helper()
 	if len(frames) != len(want) {

@@ -26,11 +26,11 @@ type trial struct {
 // sent, once and in decoding order; that every unit which came whole is
 // written; and that an exact gate passes only exact pictures, yet recovers.
 func (c Codec) Properties(t *testing.T) {
-	for name, habit := range c.habits() {
+	for name, quirk := range c.quirks() {
 		t.Run(name, func(t *testing.T) {
 			c.trials(t, func(random *rand.Rand) ([]sender.Payload, string) {
 				payloads, fmtp := c.Send(c.Clip(), 100+random.IntN(1200), sender.Interleaving{})
-				habit.apply(payloads)
+				quirk.apply(payloads)
 				return payloads, fmtp
 			})
 		})
@@ -119,16 +119,16 @@ func (tr *trial) checkGate(delivered [][]byte) (fault string) {
 	whole := func(n int) bool {
 		return n < len(tr.pictures) && !slices.ContainsFunc(tr.slices(tr.pictures[n].Data), func(unit []byte) bool { return !came[string(unit)] })
 	}
-	sound := false // every reference picture since a keyframe has passed
+	intact := false // every reference picture since a keyframe has passed
 	for n, picture := range tr.pictures {
 		key := string(Join(tr.slices(picture.Data)...))
-		switch sound = sound || picture.Keyframe; {
-		case passed[key] && !sound:
+		switch intact = intact || picture.Keyframe; {
+		case passed[key] && !intact:
 			return "a picture passed without its references"
 		case !passed[key] && picture.Keyframe && whole(n) && whole(n+1):
 			return "a keyframe that is provably whole was refused"
 		case !passed[key] && n%groupLength%3 == 1 || !passed[key] && picture.Keyframe:
-			sound = false
+			intact = false
 		}
 		delete(passed, key)
 	}

@@ -12,11 +12,11 @@ import (
 	"github.com/rxd/rxd/internal/sim/sender"
 )
 
-// A habit changes the packets of a sender that is otherwise correct.
-type habit func(*sender.Payload)
+// A quirk changes the packets of a sender that is otherwise correct.
+type quirk func(*sender.Payload)
 
-func (c Codec) habits() map[string]habit {
-	return map[string]habit{
+func (c Codec) quirks() map[string]quirk {
+	return map[string]quirk{
 		"correct":                   func(*sender.Payload) {},
 		"marker never set":          func(p *sender.Payload) { p.Marker = false },
 		"marker on every packet":    func(p *sender.Payload) { p.Marker = true },
@@ -26,20 +26,20 @@ func (c Codec) habits() map[string]habit {
 	}
 }
 
-func (h habit) apply(payloads []sender.Payload) {
+func (h quirk) apply(payloads []sender.Payload) {
 	for i := range payloads {
 		h(&payloads[i])
 	}
 }
 
-// Senders tests the habits and faults of senders, with nothing lost.
+// Senders tests the quirks and faults of senders, with nothing lost.
 func (c Codec) Senders(t *testing.T) {
-	for name, habit := range c.habits() {
+	for name, quirk := range c.quirks() {
 		t.Run(name, func(t *testing.T) {
 			for _, size := range []int{100, 500, 1200, 60000} {
 				want := c.Clip()
 				rig, payloads := c.inOrder(t, want, size)
-				habit.apply(payloads)
+				quirk.apply(payloads)
 				if payloads[len(payloads)-1].Timestamp == 0 {
 					for i := range want {
 						want[i].PTS = 0
@@ -72,7 +72,7 @@ func (c Codec) noLatency(t *testing.T) {
 		if payload.Marker {
 			marked++
 		}
-		// Only the first keyframe may wait for proof that the marker is honest.
+		// Only the first keyframe may wait for proof that the marker is reliable.
 		if marked > 1 && len(rig.Frames) != marked {
 			t.Fatalf("%d frames after %d markers", len(rig.Frames), marked)
 		}
@@ -131,14 +131,14 @@ func (c Codec) sliceTimes(t *testing.T) {
 // startCodesInside hides the start codes from the packetizer, so that each
 // picture goes as one unit, and then puts them back.
 func (c Codec) startCodesInside(t *testing.T) {
-	code, disguise := []byte{0, 0, 0, 1}, []byte{0, 0, 0, 2}
+	code, placeholder := []byte{0, 0, 0, 1}, []byte{0, 0, 0, 2}
 	pictures := c.Clip()
 	for i := range pictures {
-		pictures[i].Data = Join(bytes.ReplaceAll(pictures[i].Data[len(code):], code, disguise))
+		pictures[i].Data = Join(bytes.ReplaceAll(pictures[i].Data[len(code):], code, placeholder))
 	}
 	rig, payloads := c.inOrder(t, pictures, 2000)
 	for i := range payloads {
-		payloads[i].Data = bytes.ReplaceAll(payloads[i].Data, disguise, code)
+		payloads[i].Data = bytes.ReplaceAll(payloads[i].Data, placeholder, code)
 	}
 	ExpectPictures(t, rig.Play(payloads), c.Clip())
 	ExpectWarning(t, rig, "start codes")
@@ -208,8 +208,8 @@ func (c Codec) slowInterleaving(t *testing.T) {
 	ExpectPictures(t, rig.Frames, c.Clip())
 }
 
-// SecondOpinion tests with the methods of another project's packetizer.
-func (c Codec) SecondOpinion(t *testing.T, initialize func() error, encode func(units [][]byte) ([]*rtp.Packet, error)) {
+// OtherPacketizer tests with the methods of another project's packetizer.
+func (c Codec) OtherPacketizer(t *testing.T, initialize func() error, encode func(units [][]byte) ([]*rtp.Packet, error)) {
 	if err := initialize(); err != nil {
 		t.Fatal(err)
 	}

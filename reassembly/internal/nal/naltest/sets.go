@@ -95,7 +95,7 @@ func (c Codec) setsChange(t *testing.T) {
 	pictures := slices.Concat(c.plain()[:1], bare[groupLength:groupLength+1], bare[2*groupLength:2*groupLength+1])
 	pictures[1].Data = append(Join(c.SecondPPS, c.OtherPPS), pictures[1].Data...)
 	payloads := Singles(pictures)
-	habit(func(p *sender.Payload) { p.Marker, p.Timestamp = false, 0 }).apply(payloads)
+	quirk(func(p *sender.Payload) { p.Marker, p.Timestamp = false, 0 }).apply(payloads)
 	frames := c.Rig(t, "").Play(payloads)
 
 	later := Join(slices.Concat(sets[:len(sets)-1], [][]byte{c.SecondPPS, c.OtherPPS})...)

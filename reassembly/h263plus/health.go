@@ -18,7 +18,7 @@ const (
 	// drifting means that it descends from a sync picture that was written
 	// without its reference, so it decodes, but not exactly.
 	drifting
-	sound
+	intact
 )
 
 // healthOf returns the state of a thread's next picture.
@@ -27,7 +27,7 @@ func (v *threads) healthOf(t *thread, frame *reassembly.Frame) health {
 	case frame.Damaged:
 		return broken
 	case frame.Keyframe:
-		return sound
+		return intact
 	case named:
 		return reference
 	case frame.AfterLoss:
@@ -37,8 +37,8 @@ func (v *threads) healthOf(t *thread, frame *reassembly.Frame) health {
 	}
 }
 
-// judge emits a picture that is not a sync picture.
-func (v *threads) judge(t *thread, frame *reassembly.Frame) {
+// emitOrWithhold emits a picture that is not a sync picture.
+func (v *threads) emitOrWithhold(t *thread, frame *reassembly.Frame) {
 	state := v.healthOf(t, frame)
 	if !frame.Disposable || frame.AfterLoss {
 		t.health = state
@@ -56,7 +56,7 @@ func (v *threads) judge(t *thread, frame *reassembly.Frame) {
 			other.health = broken // no output has their references
 		}
 		v.references.limit(broken)
-		t.health = sound
+		t.health = intact
 	}
 	v.record(frame, state)
 	// Such a keyframe reopens outputs that want exact pictures. These flags keep
@@ -107,8 +107,8 @@ func (v *threads) hold(t *thread, frame *reassembly.Frame) {
 	held := &v.held
 	if len(held.pictures) == maxHeldPictures || len(held.data)+len(frame.Data) > maxHeldBytes {
 		frame.AfterLoss = true
-		v.resolveDoubt(true)
-		v.judge(t, frame)
+		v.releaseHeld(true)
+		v.emitOrWithhold(t, frame)
 		return
 	}
 	picture := heldPicture{t, *frame}
@@ -117,13 +117,13 @@ func (v *threads) hold(t *thread, frame *reassembly.Frame) {
 	held.pictures = append(held.pictures, picture)
 }
 
-// resolveDoubt releases the held pictures.
-func (v *threads) resolveDoubt(syncLost bool) {
-	v.syncInDoubt = false
+// releaseHeld emits the held pictures, once it is known whether a sync picture was lost.
+func (v *threads) releaseHeld(syncLost bool) {
+	v.syncMaybeLost = false
 	for i := range v.held.pictures {
 		picture := &v.held.pictures[i]
 		picture.frame.AfterLoss = picture.frame.AfterLoss || syncLost
-		v.judge(picture.thread, &picture.frame)
+		v.emitOrWithhold(picture.thread, &picture.frame)
 	}
 	clear(v.held.pictures)
 	v.held = heldPictures{v.held.pictures[:0], v.held.data[:0]}

@@ -5,34 +5,34 @@ import (
 	"slices"
 )
 
-// A survey ends at the first of these ceilings.
+// A probe ends at the first of these ceilings.
 const (
-	surveyUnits = 128
-	surveyBytes = 1 << 20
+	probeUnits = 128
+	probeBytes = 1 << 20
 )
 
-// maxSurveyStride is the most units that a survey expects between the
+// maxProbeStride is the most units that a probe expects between the
 // timestamps of neighbouring packets.
-const maxSurveyStride = 64
+const maxProbeStride = 64
 
-// A survey holds the first units of an interleaved stream whose units have a
+// A probe holds the first units of an interleaved stream whose units have a
 // constant duration that nothing states, to work it out from their times.
-type survey struct {
+type probe struct {
 	units []unit
 	size  int
 }
 
-func (s *survey) add(u *unit) {
+func (s *probe) add(u *unit) {
 	kept := *u
 	kept.data = bytes.Clone(u.data)
 	s.units, s.size = append(s.units, kept), s.size+len(u.data)
 }
 
-func (s *survey) full() bool { return len(s.units) >= surveyUnits || s.size >= surveyBytes }
+func (s *probe) full() bool { return len(s.units) >= probeUnits || s.size >= probeBytes }
 
 // duration returns the longest that puts every timestamp on a whole number of
 // units and no two units at one time, or 0 if there is none.
-func (s *survey) duration() float64 {
+func (s *probe) duration() float64 {
 	var grid int64
 	for i := range s.units {
 		u := &s.units[i]
@@ -41,7 +41,7 @@ func (s *survey) duration() float64 {
 		}
 		grid = gcd(grid, u.timestamp-s.units[0].timestamp)
 	}
-	for stride := int64(1); stride <= min(grid, maxSurveyStride); stride++ {
+	for stride := int64(1); stride <= min(grid, maxProbeStride); stride++ {
 		if grid%stride == 0 && !s.collides(grid/stride) {
 			return float64(grid / stride)
 		}
@@ -49,7 +49,7 @@ func (s *survey) duration() float64 {
 	return 0
 }
 
-func (s *survey) collides(duration int64) bool {
+func (s *probe) collides(duration int64) bool {
 	times := make([]int64, len(s.units))
 	for i := range s.units {
 		times[i] = s.units[i].timestamp + s.units[i].offset*duration
