@@ -24,9 +24,15 @@ func (b *batch) copy(p []byte) { b.copied = append(b.copied, p...) }
 
 // borrow adds a part of an entry's data, which must be released once more for it.
 func (b *batch) borrow(p []byte, owner *entry) {
-	b.listCopied()
-	b.pieces, b.owners = append(b.pieces, p), append(b.owners, owner)
+	b.lend(p)
+	b.owners = append(b.owners, owner)
 	owner.refs++
+}
+
+// lend adds bytes that must stay as they are until the batch is written.
+func (b *batch) lend(p []byte) {
+	b.listCopied()
+	b.pieces = append(b.pieces, p)
 }
 
 func (b *batch) listCopied() {
@@ -35,9 +41,9 @@ func (b *batch) listCopied() {
 	}
 }
 
-// writeTo needs a [destination.PieceWriter] if anything was borrowed.
+// writeTo needs a [destination.PieceWriter] if anything was borrowed or lent.
 func (b *batch) writeTo(target io.Writer) (int, error) {
-	if len(b.owners) == 0 {
+	if len(b.pieces) == 0 {
 		return target.Write(b.copied)
 	}
 	b.listCopied()

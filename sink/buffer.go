@@ -6,8 +6,12 @@ import (
 	"github.com/rxd/rxd/sink/internal/destination"
 )
 
-// minBorrowed is the size below which a copy costs less than a piece, in bytes.
-const minBorrowed = 1 << 10
+const (
+	// minBorrowed is the size below which a copy costs less than a piece, in bytes.
+	minBorrowed = 1 << 10
+	// minLent is the size below which a copy costs less than a write.
+	minLent = 32 << 10
+)
 
 // A buffer gathers a muxer's writes into batches of about batchSize. Its first
 // error is final.
@@ -25,15 +29,20 @@ type buffer struct {
 }
 
 func (b *buffer) Write(p []byte) (int, error) {
-	if b.size-b.written+int64(len(p)) > batchSize {
+	_, takesPieces := b.target.(destination.PieceWriter)
+	queued := takesPieces && len(p) >= minBorrowed && b.muxing != nil && b.muxing.holds(p)
+	lent := takesPieces && !queued && len(p) >= minLent
+	if !lent && b.size-b.written+int64(len(p)) > batchSize {
 		b.err = b.flush()
 	}
-	_, takesPieces := b.target.(destination.PieceWriter)
 	switch {
 	case b.err != nil:
+	case lent:
+		b.begin().lend(p)
+		b.err = b.flush()
 	case len(p) >= batchSize:
 		b.record(b.target.Write(p))
-	case takesPieces && len(p) >= minBorrowed && b.muxing != nil && b.muxing.holds(p):
+	case queued:
 		b.begin().borrow(p, b.muxing)
 	default:
 		b.begin().copy(p)
@@ -79,4 +88,17 @@ func (p patchable) WriteAt(data []byte, offset int64) (int, error) {
 		return 0, err
 	}
 	return p.file.WriteAt(data, offset)
+}
+
+// A readable is a patchable that a muxer may read back too.
+type readable struct {
+	patchable
+	back io.ReaderAt
+}
+
+func (r readable) ReadAt(data []byte, offset int64) (int, error) {
+	if err := r.flush(); err != nil {
+		return 0, err
+	}
+	return r.back.ReadAt(data, offset)
 }

@@ -52,7 +52,7 @@ type Config struct {
 	Path string
 	// Exec is a program and its arguments. It is fed on its stdin.
 	Exec []string
-	// Format is es, raw, mkv or ts. If empty, the path's extension decides.
+	// Format is es, raw, mkv, ts or mp4. If empty, the path's extension decides.
 	Format string
 	Tracks []Track
 

@@ -24,7 +24,7 @@ func TestCheckNamesTheFix(t *testing.T) {
 		"program's name":           {Exec: []string{""}},
 		"check --track":            {Path: "a", Tracks: []Track{}},
 		"--format mkv":             {Path: "a.h264", Tracks: tracksOf(h264, pcmu)},
-		"es, raw, mkv or ts":       {Path: "a", Format: "avi"},
+		"es, raw, mkv, ts":         {Path: "a", Format: "avi"},
 		"negative":                 {Path: "a", Segment: -1},
 		"only files":               {Path: "/dev/stdout", Segment: time.Second},
 		"rec/{time}.mkv":           {Exec: []string{"cat"}, SegmentSize: 1},

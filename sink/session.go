@@ -44,6 +44,9 @@ func newSession(name string, target io.Writer, formats []*reassembly.Format, q *
 	var w io.Writer = &s.buffer
 	if file, ok := target.(io.WriterAt); ok {
 		w, s.seekable = patchable{&s.buffer, file}, true
+		if back, ok := target.(io.ReaderAt); ok {
+			w = readable{patchable{&s.buffer, file}, back}
+		}
 	}
 	for _, f := range formats {
 		s.channels = append(s.channels, cmp.Or(f, &reassembly.Format{}).Channels)
@@ -75,9 +78,13 @@ func (s *session) write(e *entry) error {
 // size counts the frames that the muxer still holds too.
 func (s *session) size() int64 { return max(s.buffer.size, s.media) }
 
-// stamp takes the frames that the muxer held to end with what it last wrote.
+// stamp takes the frames that the muxer has let go of to end with what it last wrote.
 func (s *session) stamp() {
-	for i := len(s.pending) - 1; i >= 0 && s.pending[i].end == held; i-- {
+	released := len(s.pending)
+	if holder, ok := s.muxer.(container.Holder); ok {
+		released -= holder.Held()
+	}
+	for i := released - 1; i >= 0 && s.pending[i].end == held; i-- {
 		s.pending[i].end = s.buffer.size
 	}
 }

@@ -57,18 +57,18 @@ func TestContainersHoldEveryCodec(t *testing.T) {
 		audio = "-f lavfi -i sine=r=48000:d=1 "
 	)
 	for _, c := range []struct{ name, encode, outputs string }{
-		{"H.264", video + "-c:v libx264 -bf 3 -b_strategy 0", "mkv ts"},
-		{"H.264 interlaced 4:2:2", video + "-c:v libx264 -pix_fmt yuv422p10 -flags +ildct", "mkv ts"},
-		{"H.265", video + "-c:v libx265 -preset ultrafast -x265-params log-level=error", "mkv ts"},
-		{"MPEG-4 video", video + "-c:v mpeg4 -bf 2", "mkv ts"},
-		{"H.263", video + "-c:v h263", "mkv"},
-		{"H.263+", video + "-c:v h263p -s 200x120", "mkv"},
+		{"H.264", video + "-c:v libx264 -bf 3 -b_strategy 0", "mkv mp4 ts"},
+		{"H.264 interlaced 4:2:2", video + "-c:v libx264 -pix_fmt yuv422p10 -flags +ildct", "mkv mp4 ts"},
+		{"H.265", video + "-c:v libx265 -preset ultrafast -x265-params log-level=error", "mkv mp4 ts"},
+		{"MPEG-4 video", video + "-c:v mpeg4 -bf 2", "mkv mp4 ts"},
+		{"H.263", video + "-c:v h263", "mkv mp4"},
+		{"H.263+", video + "-c:v h263p -s 200x120", "mkv mp4"},
 		{"VP8", video + "-c:v libvpx", "mkv ivf"},
-		{"AAC", audio + "-c:a aac -ar 44100", "mkv ts aac"},
-		{"AAC Main 5.1", audio + "-c:a aac -profile:a aac_main -ac 6", "mkv ts aac"},
-		{"Opus", audio + "-c:a libopus -ac 2", "mkv ts opus"},
-		{"PCMU", audio + "-c:a pcm_mulaw -ar 8000", "mkv"},
-		{"PCMA stereo", audio + "-c:a pcm_alaw -ar 16000 -ac 2", "mkv"},
+		{"AAC", audio + "-c:a aac -ar 44100", "mkv mp4 ts aac"},
+		{"AAC Main 5.1", audio + "-c:a aac -profile:a aac_main -ac 6", "mkv mp4 ts aac"},
+		{"Opus", audio + "-c:a libopus -ac 2", "mkv mp4 ts opus"},
+		{"PCMU", audio + "-c:a pcm_mulaw -ar 8000", "mkv mp4"},
+		{"PCMA stereo", audio + "-c:a pcm_alaw -ar 16000 -ac 2", "mkv mp4"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
@@ -211,7 +211,7 @@ func (s containersSession) checkCopy(t *testing.T, finish func() (path, warnings
 
 func TestContainersKeepTimeThroughFFmpegCopy(t *testing.T) {
 	t.Parallel()
-	for _, format := range []string{"mkv", "ts"} {
+	for _, format := range []string{"mkv", "ts", "mp4"} {
 		t.Run(format+" live", func(t *testing.T) {
 			t.Parallel()
 			s := newContainersSession(t, "H264")
@@ -310,7 +310,7 @@ func TestContainersRefuseWhatTheyCannotHold(t *testing.T) {
 	t.Parallel()
 	port := freePort(t)
 	sdp := writeSDP(t, mediaSection("video", port, "VP8/90000", ""), fmt.Sprintf("m=audio %d RTP/AVP 0\n", port+2))
-	for name, advice := range map[string]string{"out.ivf": "--track", "out.ts": "--format mkv", "out.mp4": ".mkv or .ts"} {
+	for name, advice := range map[string]string{"out.ivf": "--track", "out.ts": "--format mkv", "out.mov": ".mkv or .ts"} {
 		status, _, stderr := runRXD(t, "recv", "--sdp", sdp, "-o", filepath.Join(t.TempDir(), name))
 		if status != 2 || !strings.Contains(stderr, advice) {
 			t.Errorf("%s: exit status %d: %s", name, status, stderr)

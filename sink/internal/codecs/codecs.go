@@ -43,6 +43,7 @@ type Row struct {
 	Matroska string
 	WebM     bool
 	TS       func(*reassembly.Format) Carriage
+	MP4      MP4Describer
 }
 
 // An Elementary is the form of a codec's own decoder-ready stream.

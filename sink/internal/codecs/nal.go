@@ -62,7 +62,12 @@ func avcRecord(f *reassembly.Format) []byte {
 
 // hevcRecord returns the HEVCDecoderConfigurationRecord of ISO/IEC 14496-15
 // §8.3.3.1, or nil if the parameter sets are unknown.
-func hevcRecord(f *reassembly.Format) []byte {
+func hevcRecord(f *reassembly.Format) []byte { return hevcRecordWith(f, 0) }
+
+// arrayComplete says that a record has every parameter set of a type.
+const arrayComplete = 0x80
+
+func hevcRecordWith(f *reassembly.Format, arrayFlags byte) []byte {
 	const profileAt, profileEnd = 3, 15 // of the general profile, tier and level in an SPS
 	vps := parameterSets(f, byte(h265.NALUType_VPS_NUT), 16)
 	sps := parameterSets(f, byte(h265.NALUType_SPS_NUT), 16)
@@ -84,7 +89,7 @@ func hevcRecord(f *reassembly.Format) []byte {
 	layers, nested := plain[2]>>1&7+1, plain[2]&1
 	b = append(b, 0, 0, layers&7<<3|nested<<2|3, 3) // no frame rate, lengths of four bytes, three arrays
 	for _, sets := range [][][]byte{vps, sps, pps} {
-		b = appendSized(append(b, nalType(f.Codec, sets[0][0]), 0, byte(len(sets))), sets)
+		b = appendSized(append(b, arrayFlags|nalType(f.Codec, sets[0][0]), 0, byte(len(sets))), sets)
 	}
 	return b
 }

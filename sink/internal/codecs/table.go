@@ -13,22 +13,22 @@ var table = map[reassembly.Codec]*Row{
 	reassembly.H264: {
 		Extensions: []string{"h264", "264", "avc"},
 		Header:     record(avcRecord), InBand: true, NALUnits: true, ReorderDepth: h264ReorderDepth,
-		Matroska: "V_MPEG4/ISO/AVC", TS: videoInTS(&tscodecs.H264{}, 0x09, 0xF0),
+		Matroska: "V_MPEG4/ISO/AVC", TS: videoInTS(&tscodecs.H264{}, 0x09, 0xF0), MP4: avcEntry,
 	},
 	reassembly.H265: {
 		Extensions: []string{"h265", "265", "hevc"},
 		Header:     record(hevcRecord), InBand: true, NALUnits: true, ReorderDepth: h265ReorderDepth,
-		Matroska: "V_MPEGH/ISO/HEVC", TS: videoInTS(&tscodecs.H265{}, 0x46, 0x01, 0x50),
+		Matroska: "V_MPEGH/ISO/HEVC", TS: videoInTS(&tscodecs.H265{}, 0x46, 0x01, 0x50), MP4: hevcEntry,
 	},
 	reassembly.MPEG4Video: {
 		Extensions: []string{"m4v"},
 		Header:     record(configAsIs), InBand: true, ReorderDepth: mpeg4ReorderDepth,
-		Matroska: "V_MPEG4/ISO/ASP", TS: videoInTS(&tscodecs.MPEG4Video{}),
+		Matroska: "V_MPEG4/ISO/ASP", TS: videoInTS(&tscodecs.MPEG4Video{}), MP4: esdsEntry(objectMPEG4Video),
 	},
 	reassembly.H263: {
 		Extensions: []string{"h263", "263"},
 		Header:     bitmapInfo("H263"), InBand: true, NoPicture: endsSequence,
-		Matroska: "V_MS/VFW/FOURCC",
+		Matroska: "V_MS/VFW/FOURCC", MP4: h263Entry,
 	},
 	reassembly.VP8: {
 		Extensions: []string{"ivf"}, Elementary: IVF, FourCC: "VP80",
@@ -38,22 +38,22 @@ var table = map[reassembly.Codec]*Row{
 	reassembly.AAC: {
 		Extensions: []string{"aac", "adts"}, Elementary: Wrapped, Wrapper: aacWrapper,
 		Header:   aacHeader,
-		Matroska: "A_AAC", TS: aacInTS,
+		Matroska: "A_AAC", TS: aacInTS, MP4: esdsEntry(objectMPEG4Audio),
 	},
 	reassembly.Opus: {
 		Extensions: []string{"opus", "ogg", "oga"}, Elementary: Ogg,
 		Header: opusHeader, InBand: true, MaxChannels: 2,
-		Matroska: "A_OPUS", WebM: true, TS: opusInTS,
+		Matroska: "A_OPUS", WebM: true, TS: opusInTS, MP4: opusEntry,
 	},
 	reassembly.PCMU: {
 		Extensions: []string{"wav"}, Elementary: WAV,
 		Header:   waveFormat(waveMuLaw, 8),
-		Matroska: "A_MS/ACM",
+		Matroska: "A_MS/ACM", MP4: fixedEntry("ulaw"),
 	},
 	reassembly.PCMA: {
 		Extensions: []string{"wav"}, Elementary: WAV,
 		Header:   waveFormat(waveALaw, 8),
-		Matroska: "A_MS/ACM",
+		Matroska: "A_MS/ACM", MP4: fixedEntry("alaw"),
 	},
 	reassembly.MPEGTS: {Extensions: []string{"ts"}, Multiplex: true},
 	reassembly.Opaque: {Extensions: []string{"raw"}},

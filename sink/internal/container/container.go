@@ -35,18 +35,28 @@ type Writer interface {
 	Close() error
 }
 
+// A Holder is a Writer or a Muxer that goes on holding frames once it has begun.
+type Holder interface {
+	// Held returns how many of the latest frames have yet to be written.
+	Held() int
+	// Flush writes them.
+	Flush() error
+}
+
 // An Output is a writer that counts its bytes and may be able to patch them.
 type Output struct {
 	Size int64
 
 	w    io.Writer
 	file io.WriterAt // nil for a pipe
+	back io.ReaderAt // nil unless the file can be read too
 }
 
 // NewOutput takes w for a file that starts at offset 0 if it is an [io.WriterAt].
 func NewOutput(w io.Writer) Output {
 	file, _ := w.(io.WriterAt)
-	return Output{w: w, file: file}
+	back, _ := w.(io.ReaderAt)
+	return Output{w: w, file: file, back: back}
 }
 
 // Seekable reports whether the output is a file.
@@ -65,6 +75,15 @@ func (o *Output) Patch(offset int64, data []byte) error {
 		return nil
 	}
 	_, err := o.file.WriteAt(data, offset)
+	return err
+}
+
+// Readable reports whether Fetch may be called.
+func (o *Output) Readable() bool { return o.back != nil }
+
+// Fetch reads earlier bytes of a file.
+func (o *Output) Fetch(offset int64, data []byte) error {
+	_, err := o.back.ReadAt(data, offset)
 	return err
 }
 

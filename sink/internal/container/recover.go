@@ -46,8 +46,13 @@ func Resume(file *os.File, start int64, headSize int, measure func(head []byte) 
 		visit(at, head)
 		at += size
 	}
-	out := NewOutput(file)
-	if out.Size, err = file.Seek(min(at, end), io.SeekStart); err != nil {
+	return CutAt(file, min(at, end))
+}
+
+// CutAt drops the end of a file, and returns an Output that goes on from there.
+func CutAt(file *os.File, size int64) (out Output, err error) {
+	out = NewOutput(file)
+	if out.Size, err = file.Seek(size, io.SeekStart); err != nil {
 		return Output{}, err
 	}
 	return out, file.Truncate(out.Size)

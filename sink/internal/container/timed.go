@@ -2,14 +2,21 @@ package container
 
 import (
 	"bytes"
+	"cmp"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/rxd/rxd/reassembly"
 )
 
-// OpeningWait is how long frames are held, as a rule, before a header is written.
-const OpeningWait = 500 * time.Millisecond
+const (
+	// OpeningWait is how long frames are held, as a rule, before a header is written.
+	OpeningWait = 500 * time.Millisecond
+	// FormatWait replaces it on a pipe while a track cannot be described at all,
+	// since that could not be added later.
+	FormatWait = 2500 * time.Millisecond
+)
 
 // The bounds on those frames.
 const (
@@ -30,6 +37,21 @@ type Unit struct {
 	Data          []byte
 	PTS, Duration int64 // ticks
 	Keyframe      bool
+	// Wallclock is when the unit was captured, or else when it arrived.
+	Wallclock time.Time
+}
+
+// Earliest returns the unit that is presented first.
+func Earliest(units []Unit) Unit {
+	return slices.MinFunc(units, func(a, b Unit) int { return cmp.Compare(a.PTS, b.PTS) })
+}
+
+// Wallclock returns when a frame was captured, or else when it arrived.
+func Wallclock(f *reassembly.Frame) time.Time {
+	if f.Wallclock.IsZero() {
+		return f.Arrival
+	}
+	return f.Wallclock
 }
 
 // A Muxer is what differs between the containers that keep time.
@@ -66,7 +88,7 @@ type Segment interface {
 
 // timed is the Writer of a Muxer. It holds the opening frames, to learn
 // the tracks' formats and the earliest time, which becomes zero. After that
-// each frame is written as it comes, so no track ever waits for another.
+// the Muxer gets each frame as it comes, so no track ever waits for another.
 type timed struct {
 	muxer    Muxer
 	headroom int64
@@ -107,7 +129,7 @@ func (t *timed) Write(track int, f *reassembly.Frame) error {
 	if err != nil || data == nil {
 		return err
 	}
-	u := Unit{Track: track, Data: data, PTS: pts, Duration: Ticks(f.Duration, f.Format), Keyframe: f.Keyframe}
+	u := Unit{Track: track, Data: data, PTS: pts, Duration: Ticks(f.Duration, f.Format), Keyframe: f.Keyframe, Wallclock: Wallclock(f)}
 	t.earliest, t.latest = min(t.earliest, pts), max(t.latest, pts)
 	if t.begun {
 		u.PTS = max(u.PTS-t.origin, 0)
@@ -125,14 +147,30 @@ func (t *timed) hold(u Unit, arrival time.Time) error {
 	if arrival.Sub(t.firstArrival[u.Track]).Abs() >= t.muxer.Wait() ||
 		t.openingBytes > maxOpeningBytes || len(t.opening) == maxOpeningFrames {
 		t.opening = append(t.opening, u)
-		return t.Flush()
+		return t.begin()
 	}
 	u.Data = bytes.Clone(u.Data)
 	t.opening = append(t.opening, u)
 	return nil
 }
 
+func (t *timed) Held() int {
+	if holder, ok := t.muxer.(Holder); ok && t.begun {
+		return holder.Held()
+	}
+	return len(t.opening)
+}
+
 func (t *timed) Flush() error {
+	holder, holds := t.muxer.(Holder)
+	if err := t.begin(); err != nil || !holds {
+		return err
+	}
+	return holder.Flush()
+}
+
+// begin writes the header and the opening frames, unless that is done.
+func (t *timed) begin() error {
 	opening := t.opening
 	if len(opening) == 0 {
 		return nil
@@ -171,7 +209,7 @@ func (t *timed) EndAt(end int64) {
 }
 
 func (t *timed) Close() error {
-	if err := t.Flush(); err != nil || !t.begun {
+	if err := t.begin(); err != nil || !t.begun {
 		return err
 	}
 	return t.muxer.Finish()

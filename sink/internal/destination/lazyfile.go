@@ -68,3 +68,5 @@ func (l *lazyFile) check() error {
 }
 
 func (l *lazyFile) WriteAt(p []byte, offset int64) (int, error) { return l.file.WriteAt(p, offset) }
+
+func (l *lazyFile) ReadAt(p []byte, offset int64) (int, error) { return l.file.ReadAt(p, offset) }

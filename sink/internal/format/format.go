@@ -27,7 +27,7 @@ func Choose(name, path string) (string, error) {
 	case err == nil || name != "":
 		return format.name, err
 	case slices.Contains(foreignExtensions, word):
-		return "", fmt.Errorf("rxd does not write .%[1]s files: write .mkv or .ts, "+
+		return "", fmt.Errorf("rxd does not write .%[1]s files: write .mp4, .mkv or .ts, "+
 			"which ffmpeg converts (--format mkv -o - | ffmpeg -i - out.%[1]s)", word)
 	}
 	return ES, nil

@@ -22,9 +22,10 @@ func TestChoose(t *testing.T) {
 		{path: "out.raw", want: Raw},
 		{name: "Matroska", path: "out.ts", want: MKV},
 		{name: "mpegts", path: "out.mp4", want: TS},
-		{path: "out.mp4", refusal: ".mkv or .ts"},
+		{path: "out.mp4", want: MP4},
+		{path: "call.m4a", want: MP4},
 		{path: "out.AVI", refusal: ".mkv or .ts"},
-		{name: "mp4", refusal: "es, raw, mkv or ts"},
+		{name: "mov", refusal: "es, raw, mkv, ts"},
 	} {
 		got, err := Choose(c.name, c.path)
 		if got != c.want || !refuses(err, c.refusal) {
@@ -66,7 +67,7 @@ func TestCheck(t *testing.T) {
 }
 
 func TestCheckAgreesWithTheWriters(t *testing.T) {
-	for _, format := range []string{ES, Raw, MKV, TS} {
+	for _, format := range []string{ES, Raw, MKV, TS, MP4} {
 		for _, f := range everyFormat {
 			if f == bareAACFormat {
 				continue

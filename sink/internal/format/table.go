@@ -11,6 +11,7 @@ import (
 	"github.com/rxd/rxd/sink/internal/container/es"
 	"github.com/rxd/rxd/sink/internal/container/ivf"
 	"github.com/rxd/rxd/sink/internal/container/matroska"
+	"github.com/rxd/rxd/sink/internal/container/mp4"
 	"github.com/rxd/rxd/sink/internal/container/mpegts"
 	"github.com/rxd/rxd/sink/internal/container/ogg"
 	"github.com/rxd/rxd/sink/internal/container/wav"
@@ -22,6 +23,7 @@ const (
 	Raw = "raw" // the bare units back to back
 	MKV = "mkv"
 	TS  = "ts"
+	MP4 = "mp4"
 )
 
 // A row describes one format.
@@ -48,12 +50,16 @@ var table = []row{
 		name: TS, aliases: []string{"mpegts", "mpeg-ts", "m2t", "m2ts", "mts"}, maxTracks: mpegts.MaxTracks,
 		holds: func(c *codecs.Row) bool { return c.TS != nil || c.Multiplex }, open: openTS, recover: mpegts.Recover,
 	},
+	{
+		name: MP4, aliases: []string{"m4a"}, maxTracks: mp4.MaxTracks,
+		holds: func(c *codecs.Row) bool { return c.MP4 != nil }, open: mp4.New, recover: mp4.Recover,
+	},
 }
 
 // foreignExtensions promise a container or a codec that is not written here.
 var foreignExtensions = []string{
 	"3g2", "3gp", "ac3", "aif", "aiff", "amr", "asf", "au", "avi", "caf", "f4v", "flac", "flv", "gif", "jpeg", "jpg",
-	"m3u8", "m4a", "m4s", "mjpeg", "mov", "mp2", "mp3", "mp4", "mpd", "mpeg", "mpg", "mxf", "nut", "ogv", "png",
+	"m3u8", "m4s", "mjpeg", "mov", "mp2", "mp3", "mpd", "mpeg", "mpg", "mxf", "nut", "ogv", "png",
 	"vob", "wma", "wmv", "y4m", "yuv",
 }
 

@@ -42,7 +42,8 @@ type segmentHead struct {
 type segmentInfo struct {
 	TimestampScale        uint64
 	MuxingApp, WritingApp string
-	Duration              float64 `ebml:",omitempty"`
+	DateUTC               time.Time `ebml:",omitempty"` // of time zero
+	Duration              float64   `ebml:",omitempty"`
 }
 
 type seekHead struct {

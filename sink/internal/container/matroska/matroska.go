@@ -13,6 +13,7 @@ import (
 
 	"github.com/at-wat/ebml-go"
 
+	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/codecs"
 	"github.com/rxd/rxd/sink/internal/container"
@@ -22,9 +23,6 @@ const (
 	// MaxTracks is the most track numbers that fit a byte.
 	MaxTracks = 126
 	headroom  = 100 * container.Millisecond
-	// formatWait replaces container.OpeningWait on a pipe while a track cannot be
-	// described at all, since it could not be added later.
-	formatWait = 2500 * time.Millisecond
 
 	// maxClusterSpan ends a cluster that no keyframe has, in milliseconds.
 	maxClusterSpan = 5000
@@ -129,13 +127,18 @@ func (m *muxer) Wait() time.Duration {
 	}
 	for track := range m.tracks {
 		if m.header.entry(track) == nil {
-			return formatWait
+			return container.FormatWait
 		}
 	}
 	return container.OpeningWait
 }
 
-func (m *muxer) Begin([]container.Unit) error { return m.header.write() }
+func (m *muxer) Begin(opening []container.Unit) error {
+	if first := container.Earliest(opening); !first.Wallclock.IsZero() {
+		m.header.head.Info.DateUTC = first.Wallclock.Add(-clock.Duration(first.PTS, container.TickRate))
+	}
+	return m.header.write()
+}
 
 func (m *muxer) Write(u container.Unit) error {
 	m.tracks[u.Track].advance(u)
