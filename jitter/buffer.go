@@ -70,7 +70,7 @@ func (b *Buffer) push(packet *Packet) {
 		if packet.Placeholder {
 			b.placeholders.mark(int64(packet.Sequence))
 		}
-		if packet.Placeholder || packet.Resent {
+		if packet.Placeholder || packet.Resent || packet.Recovered {
 			return
 		}
 		b.begin(packet)
@@ -155,6 +155,13 @@ func (b *Buffer) Missing() iter.Seq2[int64, time.Time] {
 			}
 		}
 	}
+}
+
+// Received reports whether the buffer has had the packet with this sequence
+// number, in its present numbering.
+func (b *Buffer) Received(sequence uint16) bool {
+	ahead := int16(sequence - uint16(b.highest))
+	return b.begun && ahead <= 0 && b.history.has(b.highest+int64(ahead))
 }
 
 // Opening returns the lowest packet so far during a numbering's first wait, and

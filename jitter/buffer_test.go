@@ -213,3 +213,18 @@ func TestMaxBurstSpreadsABacklogOverCalls(t *testing.T) {
 		t.Errorf("%d released after %d more calls", len(released), calls)
 	}
 }
+
+func TestARecoveredPacketFillsAGapButBeginsNothing(t *testing.T) {
+	var released []uint16
+	buffer := jitter.New(jitter.Config{Wait: time.Second, Release: func(p *jitter.Packet, _ int) { released = append(released, p.Sequence) }})
+	for _, packet := range []jitter.Packet{{Sequence: 9, Recovered: true}, {Sequence: 10}, {Sequence: 12}} {
+		buffer.Push(packet)
+	}
+	if buffer.Received(9) || !buffer.Received(10) || buffer.Received(11) || buffer.Received(13) {
+		t.Error("the buffer is wrong about what it has received")
+	}
+	buffer.Push(jitter.Packet{Sequence: 11, Recovered: true})
+	if buffer.Flush(); !slices.Equal(released, []uint16{10, 11, 12}) {
+		t.Errorf("released %v", released)
+	}
+}

@@ -60,6 +60,9 @@ type Packet struct {
 	Placeholder bool
 	// Resent marks a retransmission, which can never begin a numbering.
 	Resent bool
+	// Recovered marks a packet that was rebuilt from redundancy. It cannot begin
+	// a numbering either.
+	Recovered bool
 }
 
 // An Outcome is what became of a packet.

@@ -79,7 +79,7 @@ func (p *probation) continuedBy(packet *Packet, oldTimestamp uint32) bool {
 func near(a, b uint16) bool { return a-b+maxSkip <= 2*maxSkip }
 
 func (b *Buffer) putOnProbation(packet *Packet, novel bool) {
-	if packet.Resent {
+	if packet.Resent || packet.Recovered {
 		b.reject(packet)
 		return
 	}

@@ -13,13 +13,13 @@ const keptBacklogBytes = 256 << 10
 // they are.
 type Backlog struct {
 	packets  []Packet
-	payloads []byte // back to back
+	payloads []byte // and datagrams, back to back
 }
 
 // Add copies a packet in.
 func (b *Backlog) Add(packet *Packet) {
-	moved := len(b.payloads)+len(packet.Payload) > cap(b.payloads)
-	b.payloads = append(b.payloads, packet.Payload...)
+	moved := len(b.payloads)+len(packet.Datagram)+len(packet.Payload) > cap(b.payloads)
+	b.payloads = append(append(b.payloads, packet.Datagram...), packet.Payload...)
 	b.packets = append(b.packets, *packet)
 
 	first, end := len(b.packets)-1, len(b.payloads)
@@ -27,8 +27,10 @@ func (b *Backlog) Add(packet *Packet) {
 		first = 0
 	}
 	for i := len(b.packets) - 1; i >= first; i-- {
-		start := end - len(b.packets[i].Payload)
-		b.packets[i].Payload, end = b.payloads[start:end:end], start
+		for _, part := range [...]*[]byte{&b.packets[i].Payload, &b.packets[i].Datagram} {
+			start := end - len(*part)
+			*part, end = b.payloads[start:end:end], start
+		}
 	}
 }
 

@@ -81,6 +81,10 @@ type Packet struct {
 	SSRC uint32
 	// Size is that of the whole datagram.
 	Size int
+	// Datagram is the packet as it was sent. It is set only where FEC needs it.
+	Datagram []byte
+	// Multipath says that the sender's packets come from several addresses.
+	Multipath bool
 }
 
 func (p *Packet) isMedia() bool { return !p.Placeholder && len(p.Payload) > 0 }
@@ -101,7 +105,7 @@ func (p *Parser) Parse(data []byte, from netip.AddrPort, at time.Time) (*Packet,
 	packet.Payload, packet.Arrival = p.wire.Payload, at
 	packet.Sequence, packet.Timestamp = p.wire.SequenceNumber, p.wire.Timestamp
 	packet.PayloadType, packet.Marker = p.wire.PayloadType, p.wire.Marker
-	packet.Placeholder, packet.Resent = false, false
+	packet.Placeholder, packet.Resent, packet.Recovered = false, false, false
 	packet.From, packet.SSRC, packet.Size = from, p.wire.SSRC, len(data)
 	return packet, nil
 }

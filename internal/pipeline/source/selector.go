@@ -73,6 +73,15 @@ func NewSelector(listener Listener) *Selector {
 // Active returns the source being followed, if any.
 func (s *Selector) Active() (ssrc uint32, ok bool) { return s.active.ssrc, s.following }
 
+// Considers reports whether a source is followed, or is waiting to be.
+func (s *Selector) Considers(ssrc uint32) bool {
+	if s.following && ssrc == s.active.ssrc {
+		return true
+	}
+	_, waiting := s.probation[ssrc]
+	return waiting
+}
+
 // From returns the active source's address.
 func (s *Selector) From() netip.AddrPort { return s.active.from }
 

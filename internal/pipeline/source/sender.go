@@ -62,7 +62,7 @@ func (s *sender) owns(packet *Packet) bool {
 	switch {
 	case packet.SSRC != s.ssrc:
 		return s.renamed && packet.SSRC == s.formerSSRC && int16(packet.Sequence-s.renamedAt) < 0 && s.highest-packet.Sequence < probationWindow
-	case packet.From == s.from:
+	case packet.From == s.from || packet.Multipath:
 		return true
 	}
 	return s.nearInTime(packet) && (s.run < stableRun || packet.From == s.alias)
