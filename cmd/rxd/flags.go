@@ -30,7 +30,7 @@ func (f *streamFlags) add(flags *pflag.FlagSet) {
 	flags.IntVar(&s.ClockRate, "clock-rate", 0, "RTP clock in `HZ`")
 	optional(flags, &s.SSRC, config.ParseSSRC, "ssrc", "take only the source with this `NUMBER`")
 	parsed(flags, &s.Latency, config.ParseLatency, "latency", "longest wait for a missing packet: a `DURATION`, or auto (default auto; 2s for extract)")
-	parsed(flags, &s.LatencyMin, config.ParseDuration, "latency-min", "shortest `DURATION` of an automatic wait (default 20ms)")
+	parsed(flags, &s.LatencyMin, config.ParseDuration, "latency-min", "shortest `DURATION` of an automatic wait (default 20ms; 1s if all outputs are files)")
 	parsed(flags, &s.LatencyMax, config.ParseDuration, "latency-max", "longest `DURATION` of an automatic wait (default 2s)")
 	parsed(flags, &s.OnLoss, config.ParseOnLoss, "on-loss", "`POLICY`: pass writes every whole unit, salvage also broken pictures up to the loss, keyframe only pictures that decode exactly (default pass)")
 	flags.StringVar(&s.SRTP.KeyFile, "srtp-key-file", "", "`FILE` that holds the SRTP key")

@@ -60,6 +60,11 @@ func open(p *plan.Stream, env Env, retry bool) (*Stream, error) {
 	if err != nil {
 		return nil, errors.Join(err, closeAll(context.Background(), outputs))
 	}
+	if !s.Urgent() {
+		for _, t := range s.tracks {
+			t.latency.RaiseMinimum(p.Wait.Recording)
+		}
+	}
 	for _, ended := range endings {
 		go func() {
 			<-ended // at the latest by Close

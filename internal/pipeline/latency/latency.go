@@ -32,6 +32,7 @@ const (
 // An Estimator follows a high quantile of lateness: up at once, down slowly.
 type Estimator struct {
 	least, most time.Duration
+	raised      time.Duration
 	wait        time.Duration
 	updated     time.Time
 	weights     [buckets]float64
@@ -41,6 +42,10 @@ type Estimator struct {
 func New(least, most time.Duration) *Estimator {
 	return &Estimator{least: least, most: most, wait: min(max(Initial, least), most)}
 }
+
+// RaiseMinimum sets a higher lower bound. It holds from the second update on, so
+// that the wait at a source's start, which always runs in full, stays short.
+func (e *Estimator) RaiseMinimum(least time.Duration) { e.raised = min(least, e.most) }
 
 // Wait returns the present wait.
 func (e *Estimator) Wait() time.Duration { return e.wait }
@@ -68,6 +73,8 @@ func (e *Estimator) Update(now time.Time, room time.Duration) {
 	elapsed := min(now.Sub(e.updated), 4*step)
 	if e.updated.IsZero() {
 		elapsed = 0
+	} else {
+		e.least = max(e.least, e.raised)
 	}
 	e.updated = now
 

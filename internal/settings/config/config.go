@@ -10,6 +10,8 @@ import (
 const (
 	DefaultShortestWait = 20 * time.Millisecond
 	DefaultLongestWait  = 2 * time.Second
+	// DefaultRecordingWait takes the place of the shortest where no reader waits.
+	DefaultRecordingWait = time.Second
 	// DefaultPace is the delay when paced release is only switched on.
 	DefaultPace = 300 * time.Millisecond
 )

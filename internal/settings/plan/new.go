@@ -134,8 +134,9 @@ func (p *planner) copySettings() {
 	// A bound that is given moves the other's default out of its way.
 	longest := cmp.Or(s.LatencyMax, max(config.DefaultLongestWait, s.LatencyMin))
 	p.plan.Wait = Wait{Min: cmp.Or(s.LatencyMin, min(config.DefaultShortestWait, longest)), Max: longest}
+	p.plan.Wait.Recording = cmp.Or(s.LatencyMin, min(config.DefaultRecordingWait, longest))
 	if s.Latency.Fixed {
-		p.plan.Wait = Wait{Min: s.Latency.Wait, Max: s.Latency.Wait}
+		p.plan.Wait = Wait{Min: s.Latency.Wait, Max: s.Latency.Wait, Recording: s.Latency.Wait}
 		if s.LatencyMin != 0 || s.LatencyMax != 0 {
 			p.warnf("latency", "it is fixed, so %s and %s have no effect", p.name("latency_min"), p.name("latency_max"))
 		}

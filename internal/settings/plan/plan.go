@@ -43,6 +43,8 @@ func (s *Stream) Equal(other *Stream) bool {
 // Wait bounds the wait for a missing packet. Min equals Max if it is fixed.
 type Wait struct {
 	Min, Max time.Duration
+	// Recording takes the place of Min if no output has a reader to keep waiting.
+	Recording time.Duration
 }
 
 // Track is one usable media section.

@@ -259,10 +259,11 @@ func TestOutputs(t *testing.T) {
 
 func TestWait(t *testing.T) {
 	run(t, Inspect, func(s *Stream) string { return fmt.Sprint(s.Wait) }, []planTest{
-		{name: "auto", want: "{20ms 2s}"},
-		{name: "fixed at 0", stream: config.Stream{Latency: config.Latency{Fixed: true}}, want: "{0s 0s}"},
-		{name: "low ceiling", stream: config.Stream{LatencyMax: time.Millisecond}, want: "{1ms 1ms}"},
-		{name: "high floor", stream: config.Stream{LatencyMin: 3 * time.Second}, want: "{3s 3s}"},
+		{name: "auto", want: "{20ms 2s 1s}"},
+		{name: "fixed at 0", stream: config.Stream{Latency: config.Latency{Fixed: true}}, want: "{0s 0s 0s}"},
+		{name: "low ceiling", stream: config.Stream{LatencyMax: time.Millisecond}, want: "{1ms 1ms 1ms}"},
+		{name: "high floor", stream: config.Stream{LatencyMin: 3 * time.Second}, want: "{3s 3s 3s}"},
+		{name: "low floor", stream: config.Stream{LatencyMin: time.Millisecond}, want: "{1ms 2s 1ms}"},
 	})
 }
 
