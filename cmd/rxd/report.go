@@ -85,11 +85,13 @@ func (f *reportFlags) stop(ctx context.Context, d *daemon.Daemon, log *zap.Logge
 	return errors.Join(err, f.conclude(log, d.Stats()))
 }
 
-// conclude logs a summary of each track, and writes the counters if asked to.
+// conclude logs a summary of each track and, last, each problem that still
+// stands. It writes the counters if asked to.
 func (f *reportFlags) conclude(log *zap.Logger, report stats.Report) error {
 	for _, track := range report.Tracks {
 		logSummary(log, track)
 	}
+	logProblems(log, report)
 	switch f.stats {
 	case "":
 		return nil
@@ -124,6 +126,18 @@ func logSummary(log *zap.Logger, track stats.Track) {
 		}
 	}
 	log.Info("summary", fields...)
+}
+
+func logProblems(log *zap.Logger, report stats.Report) {
+	for place, p := range report.Problems() {
+		fields := []zap.Field{zap.String("stream", place.Stream)}
+		if place.Track != nil {
+			fields = append(fields, zap.Int("track", place.Track.Track))
+		} else if place.Output != nil {
+			fields = append(fields, zap.String("output", place.Output.Name))
+		}
+		p.Log(log.With(fields...))
+	}
 }
 
 // logPlan tells what the planner had to leave out or work around.

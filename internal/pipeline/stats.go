@@ -33,6 +33,7 @@ func (s *Stream) outputStats(i int, from sink.Stats) stats.Output {
 		Name: planned.Target(), Format: from.Format, State: from.State, File: from.File,
 		FramesWritten: from.FramesWritten, FramesDropped: from.FramesDropped,
 		BytesWritten: from.BytesWritten, BytesQueued: from.BytesQueued, WriteErrors: from.WriteErrors,
+		Problems: from.Problems,
 	}
 	for _, index := range planned.Tracks {
 		output.Tracks = append(output.Tracks, s.plan.Tracks[index].Number)
@@ -61,6 +62,7 @@ func (t *track) stats(now time.Time) stats.Track {
 	track := stats.Track{
 		Stream: t.stream.plan.Name, Track: t.plan.Number, Kind: string(t.plan.Kind),
 		State: t.monitor.State(), Listen: t.plan.Addr.String(), CNAME: t.rtcp.SourceCNAME(),
+		Problems:    t.monitor.Problems(),
 		Counters:    t.counters,
 		JitterMS:    clock.Milliseconds(t.rtcp.Reception().Jitter()),
 		LatencyMS:   clock.Milliseconds(t.latency.Wait()),

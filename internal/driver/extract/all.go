@@ -1,7 +1,6 @@
 package extract
 
 import (
-	"fmt"
 	"math"
 	"net/netip"
 	"slices"
@@ -11,8 +10,8 @@ import (
 	"github.com/rxd/rxd/internal/settings/sdp"
 )
 
-// chooseAll makes a job of each stream that can be written, and a warning of
-// each that cannot. After a partial survey, no stream's end is known.
+// chooseAll makes a job of each stream that can be written, and lists each
+// that cannot. After a partial survey, no stream's end is known.
 func (c *chooser) chooseAll(streams []*probe.Stream, partial bool) (choice, error) {
 	var chosen choice
 	byDestination := map[netip.AddrPort][]*job{}
@@ -23,10 +22,11 @@ func (c *chooser) chooseAll(streams []*probe.Stream, partial bool) (choice, erro
 		}
 		planned, err := c.planOneOfAll(stream, session)
 		if err != nil {
-			chosen.warnings = append(chosen.warnings, fmt.Sprintf("skipped stream 0x%08x to %s: %v", stream.SSRC, stream.To, err))
+			chosen.skipped = append(chosen.skipped, skipped{stream.Key, err})
 			continue
 		}
 		j := &job{plan: planned, sources: []uint32{stream.SSRC}, lastPacket: stream.LastPacket}
+		j.reinvites = c.followReinvites(planned, []*probe.Stream{stream})
 		if partial {
 			j.lastPacket = math.MaxInt64
 		}

@@ -28,8 +28,14 @@ type chooser struct {
 
 // A choice is what to write.
 type choice struct {
-	jobs     []*job
-	warnings []string
+	jobs    []*job
+	skipped []skipped
+}
+
+// A skipped stream is one that was asked for, and cannot be written.
+type skipped struct {
+	probe.Key
+	reason error
 }
 
 // newChooser finds what is wrong with the options before any capture is read.
@@ -118,7 +124,16 @@ func (c *chooser) choose(found finding) (choice, error) {
 		return choice{}, refusef("no stream matches %s", c.selection())
 	case c.all:
 		return c.chooseAll(streams, found.partial)
-	case c.session != nil:
+	}
+	chosen, err := c.chooseOne(withoutMoved(streams), found)
+	if err == nil {
+		chosen.jobs[0].reinvites = c.followReinvites(chosen.jobs[0].plan, streams)
+	}
+	return chosen, err
+}
+
+func (c *chooser) chooseOne(streams []*probe.Stream, found finding) (choice, error) {
+	if c.session != nil {
 		return c.chooseBySDP(streams, found)
 	}
 	planned, err := c.planWithoutSDP(c.meant(streams))

@@ -9,13 +9,13 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
-	"slices"
 	"strings"
 
 	"go.uber.org/zap"
 
 	"github.com/rxd/rxd/internal/driver/probe"
 	"github.com/rxd/rxd/internal/input/capture"
+	"github.com/rxd/rxd/internal/observe/problem"
 	"github.com/rxd/rxd/internal/observe/stats"
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/settings/plan"
@@ -79,8 +79,11 @@ func Run(ctx context.Context, options Options) (stats.Report, error) {
 		return none, err
 	}
 
-	warn(options.Logger, found.Warnings, choice.warnings)
+	warn(options.Logger, found.Warnings)
 	p := newPlayer(ctx, choice.jobs, options)
+	for _, s := range choice.skipped {
+		p.skip(s)
+	}
 	tally, err := file.Scan(reading, capture.Pass{Label: "extracting", Visit: p.play})
 	if err = errors.Join(err, p.finish()); ctx.Err() == nil {
 		warn(options.Logger, tally.Warnings())
@@ -98,8 +101,8 @@ func unlessInterrupted(ctx context.Context, err error) error {
 	return err
 }
 
-func warn(logger *zap.Logger, lists ...[]string) {
-	for _, warning := range slices.Concat(lists...) {
+func warn(logger *zap.Logger, warnings []string) {
+	for _, warning := range warnings {
 		logger.Warn(warning)
 	}
 }
@@ -122,23 +125,19 @@ func explain(reason refusal, file *capture.File, found finding, options Options)
 
 // checkWritten names the likeliest cause if not one frame was written.
 func checkWritten(report stats.Report, tally capture.Tally) error {
-	var received, withheld, unauthenticated int64
-	for _, track := range report.Tracks {
-		if track.FramesWritten > 0 {
-			return nil
+	for _, stream := range report.Streams {
+		for _, output := range stream.Outputs {
+			if output.FramesWritten > 0 {
+				return nil
+			}
 		}
-		received += track.PacketsReceived
-		withheld += track.FramesWithheld
-		unauthenticated += track.PacketsUnauthenticated
 	}
-	switch {
-	case tally.Truncated > 0:
+	if tally.Truncated > 0 {
 		return fmt.Errorf("nothing was written: the capture's snap length of %d bytes cut its packets short; capture again with tcpdump -s 0", tally.SnapLength)
-	case unauthenticated > 0:
-		return fmt.Errorf("nothing was written: %d packets failed SRTP authentication; check the key", unauthenticated)
-	case withheld > 0:
-		return fmt.Errorf("nothing was written: none of the %d frames is a keyframe with its decoder configuration; "+
-			"give the sender's SDP with --sdp, or capture from the start of the stream", withheld)
 	}
-	return fmt.Errorf("nothing was written: no whole frame is in the %d packets taken; check the codec, and whether the stream is encrypted", received)
+	cause := problem.NoFrames
+	for _, p := range report.Problems() {
+		cause = p // the last is the nearest to the root
+	}
+	return fmt.Errorf("nothing was written: %s", strings.TrimPrefix(cause.String(), "nothing is written: "))
 }

@@ -87,6 +87,11 @@ func (tr trial) run(t *testing.T, adjust ...func(*Options)) outcome {
 	for _, entry := range logs.All() {
 		o.warnings += entry.Message + "\n"
 	}
+	for _, stream := range o.report.Streams {
+		for _, p := range stream.Problems {
+			o.warnings += p.Name + ": " + p.Detail + "\n"
+		}
+	}
 	entries, _ := os.ReadDir(folder)
 	for _, entry := range entries {
 		content, err := os.ReadFile(filepath.Join(folder, entry.Name()))
@@ -267,7 +272,7 @@ func TestRefusalsSayWhatCame(t *testing.T) {
 		`"g729" is not supported`:                    {packets: ct.Speech(alice, bob, 1, 18, 10)},
 		"holds 1 packet: 1 other UDP (to port 5060)": {packets: sip("192.0.2.1", "192.0.2.2", "")},
 		"interleaved in RTSP over TCP":               {packets: ct.Segments(999, ct.Message(alice, bob, "RTSP/1.0 200 OK\r\nTransport: RTP/AVP/TCP;interleaved=0-1", ""))},
-		"is a keyframe":                              {packets: film[len(film)-8:], codec: "h264"},
+		"parameter sets (SPS and PPS) have not come": {packets: film[len(film)-8:], codec: "h264"},
 	} {
 		tr.output = "out"
 		o := tr.run(t)
@@ -307,7 +312,7 @@ func TestAFolderTakesEveryStream(t *testing.T) {
 		"192.0.2.1_4000_00000001.raw": spoken(1), "2001-db8--2_4_00000003.raw": video(),
 	}
 	o := trial{packets: packets}.run(t)
-	if o.err != nil || !maps.Equal(o.files, want) || len(o.report.Tracks) != 4 || !strings.Contains(o.warnings, "skipped stream 0x000000ff") {
+	if o.err != nil || !maps.Equal(o.files, want) || len(o.report.Tracks) != 4 || !strings.Contains(o.warnings, "no_file: skipped stream 0x000000ff") {
 		t.Errorf("wrote %v with warnings %q; %v", slices.Collect(maps.Keys(o.files)), o.warnings, o.err)
 	}
 

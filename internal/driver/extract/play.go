@@ -12,6 +12,7 @@ import (
 
 	"github.com/rxd/rxd/internal/driver/probe"
 	"github.com/rxd/rxd/internal/input/capture"
+	"github.com/rxd/rxd/internal/observe/problem"
 	"github.com/rxd/rxd/internal/observe/stats"
 	"github.com/rxd/rxd/internal/pipeline"
 	"github.com/rxd/rxd/internal/pipeline/source"
@@ -35,6 +36,7 @@ type job struct {
 	sources []uint32
 	// lastPacket is the number of the packet after which it is closed, or 0.
 	lastPacket int64
+	reinvites  reinvites
 
 	stream    *pipeline.Stream // nil before its first packet, and after its last
 	endpoints []plan.Endpoint
@@ -83,7 +85,8 @@ func (p *player) play(packet *capture.Packet) bool {
 	if j == nil || j.over || j.stream == nil && !p.start(j) {
 		return p.err == nil
 	}
-	endpoint := slices.IndexFunc(j.endpoints, func(e plan.Endpoint) bool { return e.Addr == packet.To })
+	to := j.reinvites.apply(j.stream, packet.Number, packet.To)
+	endpoint := slices.IndexFunc(j.endpoints, func(e plan.Endpoint) bool { return e.Addr == to })
 	if endpoint >= 0 && !packet.Truncated {
 		j.stream.Receive(endpoint, packet.From, packet.Data, packet.At)
 	}
@@ -117,10 +120,17 @@ func (p *player) route(packet *capture.Packet) *job {
 	return p.bySource[key]
 }
 
+// skip reports a stream that is never started.
+func (p *player) skip(s skipped) {
+	p.report.Streams = append(p.report.Streams, stats.Stream{
+		Name: s.Name(), Outputs: []stats.Output{},
+		Problems: []problem.Problem{problem.NoFile.With("skipped stream 0x%08x to %s: %v", s.SSRC, s.To, s.reason)},
+	})
+}
+
 func (p *player) start(j *job) bool {
 	if p.open == maxOpen {
-		p.options.Logger.Warn(fmt.Sprintf("skipped stream 0x%08x to %s: the limit is %d streams at once; extract it with --ssrc",
-			j.sources[0], j.plan.Tracks[0].Addr, maxOpen))
+		p.skip(skipped{probe.Key{To: j.plan.Tracks[0].Addr, SSRC: j.sources[0]}, fmt.Errorf("the limit is %d streams at once", maxOpen)})
 		j.over = true
 		return false
 	}
@@ -150,7 +160,12 @@ func (p *player) close(j *job) {
 	j.stream.Finish()
 	p.err = errors.Join(p.err, j.stream.Close(context.Background()))
 	j.unwatch()
-	p.report.Add(j.stream.Stats(time.Time{}))
+	report := j.stream.Stats(time.Time{})
+	wrote := func(o stats.Output) bool { return o.BytesWritten > 0 }
+	if stream := &report.Streams[0]; p.bySource != nil && p.err == nil && !slices.ContainsFunc(stream.Outputs, wrote) {
+		stream.Problems = append(stream.Problems, problem.NoFile.With("stream 0x%08x to %s", j.sources[0], j.plan.Tracks[0].Addr))
+	}
+	p.report.Add(report)
 	j.stream, j.over = nil, true
 	p.open--
 }

@@ -25,7 +25,8 @@ type section struct {
 func (s *signals) identify(stream *Stream) {
 	if found := s.sectionOf(stream); found != nil && stream.Describe(found.media) {
 		stream.Session = &sdp.Session{Name: found.of.Name, Media: []sdp.Media{s.widen(*found.media, *stream)}}
-		stream.Section = found.number
+		stream.Section, stream.callID = found.number, found.of.callID
+		stream.Changes = s.changes(stream)
 		return
 	}
 	var formats []sdp.Format
@@ -124,13 +125,15 @@ func (s *signals) sectionOf(stream *Stream) *section {
 		return cmp.Or(senders, best(stream, between, func(section) int { return 1 }))
 	case senders == nil || receivers.of.rtsp || senders.of == receivers.of:
 		return receivers
-	case senders.format.Name == receivers.format.Name:
-		return senders
 	}
-	keyed := *receivers.media
-	keyed.Crypto = senders.media.Crypto
-	receivers.media = &keyed
-	return receivers
+	chosen := receivers
+	if senders.format.Name == receivers.format.Name {
+		chosen = senders
+	}
+	keyed := *chosen.media
+	keyed.Crypto = sendersKey(senders.media.Crypto, receivers.media.Crypto)
+	chosen.media = &keyed
+	return chosen
 }
 
 // names says how surely a section gives an address for its media: 0 for not at

@@ -19,6 +19,7 @@ var startLinePattern = regexp.MustCompile(`^(?:[A-Z_]+ \S+ )?(SIP|RTSP)/\d\.\d`)
 type message struct {
 	rtsp      bool
 	transport string // RTSP's Transport header
+	callID    string // SIP's Call-ID header
 	length    int    // of the body, as declared
 	body      []byte
 }
@@ -56,6 +57,8 @@ func parseHeader(header []byte) message {
 		switch strings.ToLower(strings.TrimSpace(name)) {
 		case "content-length", "l":
 			m.length, _ = strconv.Atoi(strings.TrimSpace(value))
+		case "call-id", "i":
+			m.callID = strings.Clone(strings.TrimSpace(value))
 		case "transport":
 			m.transport = strings.ToLower(value)
 		}

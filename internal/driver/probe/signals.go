@@ -34,6 +34,7 @@ type signals struct {
 	// ends of their messages.
 	byPort  map[uint16][]*description
 	byHosts map[[2]netip.Addr][]*description
+	byCall  map[string][]*description
 
 	held        int // bytes
 	full        bool
@@ -47,6 +48,7 @@ type description struct {
 	text   string
 	packet int64
 	rtsp   bool
+	callID string
 	// setups lists the destination ports that RTSP went on to agree.
 	setups []uint16
 }
@@ -64,7 +66,7 @@ func (s *signals) addDatagram(packet *capture.Packet) {
 
 func (s *signals) addMessage(m message, packet *capture.Packet) {
 	if text := m.sdp(); text != nil && !s.full {
-		s.addDescription(&description{direction: direction{packet.From, packet.To}, text: string(text), packet: packet.Number, rtsp: m.rtsp})
+		s.addDescription(&description{direction: direction{packet.From, packet.To}, text: string(text), packet: packet.Number, rtsp: m.rtsp, callID: m.callID})
 	}
 	s.interleaved = s.interleaved || strings.Contains(m.transport, "interleaved")
 	if match := clientPortPattern.FindStringSubmatch(m.transport); match != nil {
@@ -86,14 +88,14 @@ func (s *signals) latest(directions ...direction) *description {
 }
 
 func (s *signals) addDescription(d *description) {
-	if last := s.latest(d.direction); last != nil && last.text == d.text {
+	if last := s.latest(d.direction); last != nil && last.text == d.text && last.callID == d.callID {
 		return // a retransmission, or a copy
 	}
 	var err error
 	if d.Session, err = sdp.Parse(fmt.Sprintf("the SDP in packet %d", d.packet), []byte(d.text)); err != nil {
 		return // its streams are still told by their types and payloads
 	}
-	s.held += 2 * len(d.text)
+	s.held += 2*len(d.text) + len(d.callID)
 	for _, media := range d.Media {
 		s.held += formatBytes * (1 + len(media.Formats))
 	}
@@ -103,8 +105,12 @@ func (s *signals) addDescription(d *description) {
 
 	if s.descriptions == nil {
 		s.byPort, s.byHosts = map[uint16][]*description{}, map[[2]netip.Addr][]*description{}
+		s.byCall = map[string][]*description{}
 	}
 	s.descriptions = append(s.descriptions, d)
+	if d.callID != "" && len(s.byCall[d.callID]) < maxCallDescriptions {
+		s.byCall[d.callID] = append(s.byCall[d.callID], d)
+	}
 	if d.rtsp {
 		hosts := [2]netip.Addr{d.from.Addr(), d.to.Addr()}
 		s.byHosts[hosts] = append(s.byHosts[hosts], d)

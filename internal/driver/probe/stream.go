@@ -33,6 +33,12 @@ type Stream struct {
 	Session *sdp.Session
 	// Section is the number that the section had in it, or 0.
 	Section int
+	// Changes lists what later SDPs of its SIP call make of that section.
+	Changes []Change
+	// MovedFrom and MovesTo are the same media at another address, before and
+	// after a re-INVITE, or nil.
+	MovedFrom, MovesTo *Stream
+	callID             string
 
 	Start    time.Time
 	Duration time.Duration

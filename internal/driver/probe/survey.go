@@ -140,6 +140,7 @@ type Result struct {
 func (s *Survey) Result(tally capture.Tally) *Result {
 	r := &Result{Tally: tally, otherUDP: maps.Clone(s.otherUDP), rtcp: s.rtcp}
 	r.Streams = s.describe(slices.Collect(maps.Values(s.streams)))
+	linkMoves(r.Streams)
 	r.Unconfirmed = s.describe(slices.AppendSeq(slices.Collect(maps.Values(s.young)), maps.Values(s.old)))
 	for _, stream := range r.Unconfirmed {
 		r.otherUDP[stream.To.Port()] += stream.Packets

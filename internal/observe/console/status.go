@@ -65,6 +65,10 @@ func describe(before, now stats.Report, elapsed time.Duration) string {
 	parts := make([]string, len(now.Tracks))
 	for i, track := range now.Tracks {
 		parts[i] = cmp.Or(track.Codec, "rtp")
+		if len(track.Problems) > 0 {
+			parts[i] += " problem: " + track.Problems[0].Name
+			continue
+		}
 		if track.State != stats.Receiving {
 			parts[i] += " " + strings.ReplaceAll(track.State, "_", " ")
 			continue

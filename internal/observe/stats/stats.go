@@ -4,6 +4,8 @@ package stats
 import (
 	"encoding/json"
 	"io"
+
+	"github.com/rxd/rxd/internal/observe/problem"
 )
 
 // Report is a snapshot of everything that runs.
@@ -28,6 +30,8 @@ type Stream struct {
 	// Error says why the stream is not running; it is then being retried.
 	Error   string   `json:"error,omitempty"`
 	Outputs []Output `json:"outputs"`
+	// Problems leaves out those of its tracks and outputs.
+	Problems []problem.Problem `json:"problems,omitempty"`
 }
 
 // Output is the state of one destination.
@@ -43,6 +47,8 @@ type Output struct {
 	File string `json:"file,omitempty"`
 	// Error is the cause of the failed state.
 	Error string `json:"error,omitempty"`
+	// Problems says why what is written will not play as it should.
+	Problems []problem.Problem `json:"problems,omitempty"`
 
 	FramesWritten int64 `json:"frames_written"`
 	FramesDropped int64 `json:"frames_dropped"`
@@ -73,6 +79,8 @@ type Track struct {
 	CNAME  string `json:"cname,omitempty"`
 	Width  int    `json:"width,omitempty"`
 	Height int    `json:"height,omitempty"`
+	// Problems says why the media is not written, or will not play.
+	Problems []problem.Problem `json:"problems,omitempty"`
 
 	Counters
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/rxd/rxd/internal/observe/problem"
 	"github.com/rxd/rxd/internal/observe/stats"
 )
 
@@ -50,6 +51,7 @@ type collector struct {
 	outputs      family[stats.Output]
 	states       family[bool]
 	reloads      family[stats.Reloads]
+	problems     family[problem.Problem]
 }
 
 var outputStates = []string{"waiting", "writing", "stalled", "failed", "closed"}
@@ -63,6 +65,8 @@ func newCollector(snapshot func() stats.Report) *collector {
 		func(t *stats.Track) float64 { return *t.LastPacketAgeMS / 1000 })
 	c.states.labels = []string{"stream", "output", "path", "state"}
 	c.states.gauge("output_state", "1 for the state that the output is in.", func(in *bool) float64 { return bit(*in) })
+	c.problems.labels = []string{"stream", "track", "output", "problem"}
+	c.problems.gauge("problem", "1 for each cause of a recording that will not play, while it lasts.", func(*problem.Problem) float64 { return 1 })
 	c.reloads.counter("reloads_accepted", "Reloads that took effect.", func(r *stats.Reloads) int64 { return r.Accepted })
 	c.reloads.counter("reloads_refused", "Reloads that left the old config running.", func(r *stats.Reloads) int64 { return r.Refused })
 	c.reloads.gauge("last_reload_successful", "0 from a refused reload until one is accepted.", func(r *stats.Reloads) float64 { return bit(r.Error == "") })
@@ -133,6 +137,15 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	report := c.snapshot()
 	if report.Reloads != nil {
 		c.reloads.collect(out, report.Reloads)
+	}
+	for place, p := range report.Problems() {
+		var track, output string
+		if place.Track != nil {
+			track = strconv.Itoa(place.Track.Track)
+		} else if place.Output != nil {
+			output = strconv.Itoa(place.OutputIndex)
+		}
+		c.problems.collect(out, &p, place.Stream, track, output, p.Name)
 	}
 	for _, track := range report.Tracks {
 		number := strconv.Itoa(track.Track)

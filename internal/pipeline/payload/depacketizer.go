@@ -60,7 +60,9 @@ func (d *Depacketizer) Skip(packet *jitter.Packet, lost int) {
 // Push is like Skip for a packet of media. An error says that it was malformed.
 func (d *Depacketizer) Push(packet *jitter.Packet, lost int) error {
 	d.Skip(packet, lost)
-	if kind := d.types[packet.PayloadType]; kind != d.current {
+	if kind := d.types[packet.PayloadType]; kind.Role != Media {
+		return nil // it was held while its type got a new meaning
+	} else if kind != d.current {
 		d.config.Switch(packet.PayloadType, kind)
 		d.Flush()
 		d.current = kind

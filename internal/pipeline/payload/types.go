@@ -50,6 +50,29 @@ func (d *Depacketizer) declareAll(track *plan.Track) error {
 	for number := range d.types {
 		d.types[number] = unknownType
 	}
+	return d.Redeclare(track)
+}
+
+// Redefines reports whether Redeclare would change the meaning of a known type.
+func (d *Depacketizer) Redefines(track *plan.Track) bool {
+	for number, kind := range d.types {
+		i := slices.IndexFunc(track.Payloads, func(p plan.Payload) bool { return int(p.Type) == number })
+		_, repairs := track.RTX[uint8(number)]
+		if kind.Role != Unknown && i >= 0 && !kind.is(track.Payloads[i]) ||
+			kind.Role == Media && (repairs || slices.Contains(track.Silent, uint8(number))) {
+			return true
+		}
+	}
+	return false
+}
+
+func (t *Type) is(payload plan.Payload) bool {
+	return t.Role == Media && t.Format.Name == payload.Name && t.ClockRate == payload.ClockRate
+}
+
+// Redeclare takes on the types of a track. One that keeps its codec keeps its reassembler.
+func (d *Depacketizer) Redeclare(track *plan.Track) error {
+	d.track = track
 	for _, number := range track.Silent {
 		d.types[number] = silentType
 	}
@@ -60,6 +83,9 @@ func (d *Depacketizer) declareAll(track *plan.Track) error {
 		return nil
 	}
 	for _, payload := range track.Payloads {
+		if d.types[payload.Type].is(payload) {
+			continue
+		}
 		if err := d.Declare(payload); err != nil {
 			return err
 		}

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"reflect"
 	"strings"
 
 	"github.com/pion/rtp"
@@ -68,6 +69,9 @@ func New(key plan.Key) (*Session, error) {
 	}
 	return s, err
 }
+
+// Uses reports whether the session, which may be nil, has the key.
+func (s *Session) Uses(key plan.Key) bool { return s != nil && reflect.DeepEqual(s.key, key) }
 
 func (s *Session) newContext() (*srtp.Context, error) {
 	profile, ok := profiles[s.key.Suite]

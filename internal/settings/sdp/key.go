@@ -9,6 +9,7 @@ import (
 	"math/big"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -164,12 +165,14 @@ func checkSessionParameters(parameters string) error {
 
 func (s *section) readCrypto(l line) {
 	s.Crypto.Required = true
-	if s.Crypto.Key != nil {
-		return
-	}
 	key, err := ParseKey(l.value, "")
 	if err == nil {
-		s.Crypto.Key, s.Crypto.Suite = key, key.Suite
+		tag, _ := strconv.Atoi(strings.Fields(l.value)[0]) // 0 for a line without one
+		s.Crypto.Lines = append(s.Crypto.Lines, CryptoLine{Tag: tag, Key: key})
+	}
+	if len(s.Crypto.Lines) > 0 {
+		s.Crypto.Key = s.Crypto.Lines[0].Key
+		s.Crypto.Suite = s.Crypto.Key.Suite
 		return
 	}
 	suiteName, _, _ := splitCrypto(l.value)

@@ -101,6 +101,14 @@ type Crypto struct {
 	Suite string
 	// Err says why the first unusable a=crypto line is so.
 	Err error
+	// Lines lists all that are usable, since an answer may accept any of an offer's.
+	Lines []CryptoLine
+}
+
+// A CryptoLine is one a=crypto line.
+type CryptoLine struct {
+	Tag int
+	Key *Key
 }
 
 // ComfortNoise is the static payload type of RFC 3389.

@@ -82,7 +82,7 @@ func cleanMeaning() []Media {
 		Kind: "audio", Addr: group, Port: 5006, Senders: senders, Bandwidth: 64_000,
 		Formats: []Format{{Type: 111, Name: "opus", ClockRate: 48000, Channels: 2}, {Type: 0}},
 		RTCP:    RTCP{Mux: true, XR: true},
-		Crypto:  Crypto{Required: true, Key: key, Suite: key.Suite},
+		Crypto:  Crypto{Required: true, Key: key, Suite: key.Suite, Lines: []CryptoLine{{Tag: 1, Key: key}}},
 	}}
 }
 

@@ -54,7 +54,7 @@ function threadItem(thread) {
 }
 
 function outputItem(output) {
-  const tone = { writing: "good", stalled: "bad", failed: "bad" }[output.state] ?? "idle";
+  const tone = output.problems ? "bad" : { writing: "good", stalled: "bad", failed: "bad" }[output.state] ?? "idle";
   return item(tone, `${output.file ?? output.name} (${output.format}): ${output.state}, ${scaled(output.bytes_written, "B")}` +
     (output.frames_dropped ? `, ${count(output.frames_dropped)} frames dropped` : ""));
 }
@@ -81,7 +81,7 @@ function drawTrack(track, stream) {
   if (samples.length > keptSamples + 1) samples.shift();
 
   const outputs = stream.outputs.filter((output) => output.tracks.includes(track.track));
-  const [tone, sentence] = verdict(track, samples.length > 1 ? samples.slice(-recentSamples - 1)[0] : undefined, outputs);
+  const [tone, sentence] = verdict(track, samples.length > 1 ? samples.slice(-recentSamples - 1)[0] : undefined, outputs, stream.problems);
   element.querySelector(".graphs").replaceChildren(...graphs.map((graph) => drawGraph(graph, samples)));
   element.querySelector(".threads").replaceChildren(...(track.vrc_threads ?? []).map(threadItem));
   element.querySelector(".outputs").replaceChildren(...outputs.map(outputItem));

@@ -2,14 +2,21 @@
 
 const seconds = (ms) => `${Math.round(ms / 1000)} s`;
 const some = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
+// explain words a problem as the log does.
+const explain = (subject, { message, remedy, detail }) => `${subject}: ${message}; ${remedy}${detail ? ` (${detail})` : ""}.`;
 
-// Each rule gets the track, its outputs, and a function that tells how much a
-// counter has grown lately. The first to answer wins, so causes come before
-// their effects.
+// Each rule gets the track, its outputs, its stream's problems, and a function
+// that tells how much a counter has grown lately. The first to answer wins, so
+// causes come before their effects.
 const rules = [
-  ({ outputs }) => {
-    const failed = outputs.find((o) => o.state === "failed");
-    return failed && ["bad", `Output: ${failed.name} has failed: ${failed.error}.`];
+  ({ track, outputs, problems }) => {
+    const sentences = [
+      ...(track.problems ?? []).map((problem) => explain("This track", problem)),
+      ...outputs.flatMap((o) => [...(o.state === "failed" ? [`Output: ${o.name} has failed: ${o.error}.`] : []),
+        ...(o.problems ?? []).map((problem) => explain(`Output ${o.name}`, problem))]),
+      ...problems.map((problem) => explain("This stream", problem)),
+    ];
+    return sentences.length > 0 && ["bad", sentences.join(" ")];
   },
   ({ outputs, grown }) => {
     const slow = outputs.find((o) => o.state === "stalled");
@@ -41,10 +48,10 @@ const rules = [
 
 // verdict returns a tone (good, idle, warn or bad) and a sentence. earlier is
 // the same track some seconds ago, or undefined to judge its whole life.
-export function verdict(track, earlier, outputs) {
+export function verdict(track, earlier, outputs, problems = []) {
   const grown = (key) => track[key] - (earlier?.[key] ?? 0);
   for (const rule of rules) {
-    const answer = rule({ track, outputs, grown });
+    const answer = rule({ track, outputs, problems, grown });
     if (answer) return answer;
   }
   return ["good", "All is well."];
