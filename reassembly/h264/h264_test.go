@@ -46,10 +46,12 @@ var codec = naltest.Codec{
 	SecondPPS:     []byte{0x68, 0x5B, 0xCF, 0x2C},
 }
 
-func TestSenders(t *testing.T)   { codec.Senders(t) }
-func TestSets(t *testing.T)      { codec.Sets(t) }
-func TestLoss(t *testing.T)      { codec.Loss(t) }
-func TestRecognize(t *testing.T) { codec.Recognition(t, h265.Recognize) }
+func TestSenders(t *testing.T)      { codec.Senders(t) }
+func TestSets(t *testing.T)         { codec.Sets(t) }
+func TestLoss(t *testing.T)         { codec.Loss(t) }
+func TestSalvage(t *testing.T)      { codec.Salvage(t) }
+func TestRepeatedSets(t *testing.T) { codec.RepeatedSets(t) }
+func TestRecognize(t *testing.T)    { codec.Recognition(t, h265.Recognize) }
 
 func interleaved(pictures int) ([]sender.Payload, string) {
 	return sender.H264(clip.H264(), sender.H264Options{Mode: 2, Interleaving: sender.Interleaving{Pictures: pictures, FirstDON: 65500}})

@@ -40,10 +40,12 @@ var codec = naltest.Codec{
 	SecondPPS:     []byte{0x44, 0x01, 0x50, 0x55},
 }
 
-func TestSenders(t *testing.T)   { codec.Senders(t) }
-func TestSets(t *testing.T)      { codec.Sets(t) }
-func TestLoss(t *testing.T)      { codec.Loss(t) }
-func TestRecognize(t *testing.T) { codec.Recognition(t, h264.Recognize) }
+func TestSenders(t *testing.T)      { codec.Senders(t) }
+func TestSets(t *testing.T)         { codec.Sets(t) }
+func TestLoss(t *testing.T)         { codec.Loss(t) }
+func TestSalvage(t *testing.T)      { codec.Salvage(t) }
+func TestRepeatedSets(t *testing.T) { codec.RepeatedSets(t) }
+func TestRecognize(t *testing.T)    { codec.Recognition(t, h264.Recognize) }
 
 func TestEitherParameterMeansNumbers(t *testing.T) {
 	payloads, _ := sender.H265(clip.H265(), sender.H265Options{Interleaving: sender.Interleaving{Pictures: 2, FirstDON: 65500}})

@@ -30,12 +30,17 @@ type aligner struct {
 	partial []byte
 	// trailer is how many bytes are still to come before the next packet.
 	trailer int
+	// spare says that partial followed a whole packet, and yet begins none.
+	spare bool
+	// unaligned says that a packet has spanned two payloads, so that a sync byte
+	// at the start of one proves nothing.
+	unaligned bool
 
 	joined, packets []byte // scratch space
 }
 
 // reset forgets where the next payload stands in the stream.
-func (a *aligner) reset() { a.stride, a.partial, a.trailer = 0, a.partial[:0], 0 }
+func (a *aligner) reset() { a.stride, a.partial, a.trailer, a.spare = 0, a.partial[:0], 0, false }
 
 // align returns the whole packets that a payload completes, valid until the next
 // call. broken says that they do not follow on from those before.
@@ -55,31 +60,41 @@ func (a *aligner) align(payload []byte) (packets []byte, broken bool, err error)
 	synced := a.stride > 0
 	if synced && inStep(data, a.stride) {
 		if len(a.partial) > 0 {
+			a.unaligned = true
 			a.note("the sender's payloads begin and end inside transport packets: joining them")
 		}
 		return a.cut(data), false, nil
 	}
-	if a.stride = strideOfAligned(payload); a.stride > 0 {
-		if broken = !synced && len(a.partial) > 0; broken {
-			err = errNotTransport // of the bytes that were searched in vain
+	if stride := strideOfAligned(payload); stride > 0 && !a.unaligned {
+		if packets, found := a.search(data, min(len(a.partial), maxStride)); found {
+			return packets, false, nil
 		}
+		if a.spare || synced && len(a.partial) > 0 {
+			a.note("the sender puts spare bytes after its transport packets; they are left out")
+		} else if len(a.partial) > 0 {
+			broken, err = true, errNotTransport // the bytes that were searched in vain
+		}
+		a.stride = stride
 		return a.cut(payload), broken, err
 	}
 	if synced {
-		data, err = payload, errNotTransport
+		data, err, a.unaligned = payload, errNotTransport, false
 	}
-	packets, found := a.search(data)
-	if !found && len(data) > syncRun*maxStride {
-		a.reset()
+	if packets, found := a.search(data, maxStride); found {
+		return packets, synced, err
+	}
+	a.reset()
+	if len(data) > syncRun*maxStride {
+		a.unaligned = false
 		return nil, true, errNotTransport
 	}
-	return packets, synced, err
+	a.partial = append(a.partial, data...) // too little to tell by
+	return nil, synced, err
 }
 
-// search looks for packets from anywhere in the first one's length. If there is
-// too little data to tell, it keeps that for the next payload.
-func (a *aligner) search(data []byte) (packets []byte, found bool) {
-	for offset := range min(maxStride, len(data)) {
+// search looks for a run of packets that begins within so many bytes.
+func (a *aligner) search(data []byte, within int) (packets []byte, found bool) {
+	for offset := range min(within, len(data)) {
 		for _, stride := range strides {
 			if rest := data[offset:]; len(rest) > (syncRun-1)*stride && inStep(rest, stride) {
 				a.stride = stride
@@ -87,7 +102,6 @@ func (a *aligner) search(data []byte) (packets []byte, found bool) {
 			}
 		}
 	}
-	a.partial, a.trailer = append(a.partial[:0], data...), 0
 	return nil, false
 }
 
@@ -104,9 +118,8 @@ func (a *aligner) cut(data []byte) (packets []byte) {
 	}
 	end := count * a.stride
 	rest := data[min(end, len(data)):]
-	if len(rest) > 0 && rest[0] != syncByte {
-		a.note("the sender puts spare bytes after its transport packets; they are left out")
-		rest = nil
+	if a.spare = len(rest) > 0 && rest[0] != syncByte; a.spare {
+		a.stride = 0 // or it is wrong, which the next payload will show
 	}
 	a.partial, a.trailer = append(a.partial[:0], rest...), max(end-len(data), 0)
 	return packets

@@ -92,7 +92,7 @@ func (*Reassembler) Advance(time.Time) {}
 
 // Flush implements [reassembly.Reassembler].
 func (r *Reassembler) Flush() {
-	r.aligner.reset()
+	r.aligner = aligner{note: r.aligner.note}
 	r.programs.lose()
 	r.lost, r.lastKeyframe = false, time.Time{}
 }

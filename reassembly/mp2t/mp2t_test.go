@@ -32,14 +32,15 @@ func TestPayloadsPassThrough(t *testing.T) {
 
 func TestSpareBytesAreLeftOut(t *testing.T) {
 	r := harness.New(t, mp2t.New, 90000, "")
-	frames := r.Play([]sender.Payload{{Data: append(transport(2), 0, 0, 0, 0)}})
-	if len(frames) != 1 || !bytes.Equal(frames[0].Data, transport(2)) || len(r.Warnings) != 1 {
+	payload := sender.Payload{Data: append(transport(2), 0, 0, 0, 0)}
+	frames := r.Play([]sender.Payload{payload, payload})
+	if len(frames) != 2 || !bytes.Equal(frames[1].Data, transport(2)) || frames[1].AfterLoss || len(r.Warnings) != 1 {
 		t.Errorf("%d frames, warnings %q", len(frames), r.Warnings)
 	}
 }
 
 func TestPayloadOutOfSyncCountsAsLost(t *testing.T) {
-	for _, data := range [][]byte{nil, transport(1)[:100], transport(3)[1:], append(transport(1), make([]byte, 188)...)} {
+	for _, data := range [][]byte{nil, transport(1)[:100], make([]byte, 7*188), append(transport(1), make([]byte, 188)...)} {
 		r := harness.New(t, mp2t.New, 90000, "")
 		if frames := r.Play([]sender.Payload{{Data: data}, {Data: transport(1)}}); len(r.Errors) != 1 || len(frames) != 1 || !frames[0].AfterLoss {
 			t.Errorf("%d bytes: errors %v, %d frames", len(data), r.Errors, len(frames))

@@ -134,3 +134,11 @@ func (r *Rig[R]) Flush() {
 		r.t.Fatalf("Flush left something behind")
 	}
 }
+
+// Salvaging returns a constructor that sets [reassembly.Config.Salvage].
+func Salvaging[R reassembly.Reassembler](construct func(reassembly.Config) (R, error), salvage reassembly.Salvage) func(reassembly.Config) (R, error) {
+	return func(config reassembly.Config) (R, error) {
+		config.Salvage = salvage
+		return construct(config)
+	}
+}

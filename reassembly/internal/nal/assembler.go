@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rxd/rxd/internal/codec/annexb"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/reassembly/internal/quirk"
 	"github.com/rxd/rxd/reorder"
@@ -100,7 +101,7 @@ func (a *assembler) unit() []byte { return a.buffer[a.prefixEnd+len(startCode):]
 
 // close ends the open unit, which may prove to be several.
 func (a *assembler) close(from *origin) {
-	if !hasStartCode(a.unit()) {
+	if !annexb.HasStartCode(a.unit()) {
 		a.take(from)
 		return
 	}
