@@ -11,6 +11,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -19,6 +20,7 @@ import (
 
 	"github.com/pion/rtcp"
 
+	ct "github.com/rxd/rxd/internal/sim/capturetest"
 	"github.com/rxd/rxd/internal/sim/clip"
 	"github.com/rxd/rxd/internal/sim/netsim"
 	"github.com/rxd/rxd/internal/sim/sender"
@@ -80,6 +82,32 @@ func TestStatusPage(t *testing.T) {
 	}
 	if strings.Contains(page, "<img") || strings.Contains(page, "<b>door") || t.Failed() {
 		t.Fatalf("the page:\n%s", page)
+	}
+}
+
+// The page's rules get a track's real counters, as if it were still receiving.
+func TestPageSuggestsSalvageOnlyUnderPass(t *testing.T) {
+	t.Parallel()
+	testenv.Need(t, "chromium")
+	testenv.Slow(t)
+	datagrams, _ := builtInClip()
+	capture := ct.File(t, ct.Pcap(ct.Flow("127.0.0.1:6000", "127.0.0.1:5004", slices.Delete(datagrams, 20, 21))))
+	folder := t.TempDir()
+	page := `<body><script type="module">import { verdict } from "./verdict.js";`
+	for _, policy := range [][]string{nil, {"--on-loss", "salvage"}} {
+		path := filepath.Join(folder, "stats.json")
+		if status, _, stderr := runRXD(t, append([]string{"extract", capture, "-o", "-", "--stats", path}, policy...)...); status != 0 {
+			t.Fatal(stderr)
+		}
+		page += fmt.Sprintf(`document.body.append(verdict({ ...%s.tracks[0], state: "receiving" }, undefined, [])[1]);`, readFile(t, path))
+	}
+	writeFile(t, filepath.Join(folder, "index.html"), page+"</script>")
+	writeFile(t, filepath.Join(folder, "verdict.js"), string(readFile(t, "../internal/observe/web/page/verdict.js")))
+	server := httptest.NewServer(http.FileServer(http.Dir(folder)))
+	defer server.Close()
+	shown := chromium(t, server.URL, "--dump-dom")
+	if strings.Count(shown, "it lost 1 packet") != 2 || strings.Count(shown, "--on-loss salvage") != 1 || !strings.Contains(shown, "shown.The network") {
+		t.Errorf("the page:\n%s", shown)
 	}
 }
 

@@ -60,7 +60,7 @@ func (t *track) addLosses(counters *stats.Counters, outputs map[Output]sink.Stat
 
 func (t *track) stats(now time.Time) stats.Track {
 	track := stats.Track{
-		Stream: t.stream.plan.Name, Track: t.plan.Number, Kind: string(t.plan.Kind),
+		Stream: t.stream.plan.Name, Track: t.plan.Number, Kind: string(t.plan.Kind), OnLoss: string(t.stream.plan.OnLoss),
 		State: t.monitor.State(), Listen: t.plan.Addr.String(), CNAME: t.rtcp.SourceCNAME(),
 		Problems:    t.monitor.Problems(),
 		Counters:    t.counters,

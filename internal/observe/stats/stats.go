@@ -79,6 +79,7 @@ type Track struct {
 	CNAME  string `json:"cname,omitempty"`
 	Width  int    `json:"width,omitempty"`
 	Height int    `json:"height,omitempty"`
+	OnLoss string `json:"on_loss"`
 	// Problems says why the media is not written, or will not play.
 	Problems []problem.Problem `json:"problems,omitempty"`
 

@@ -5,6 +5,9 @@ const some = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"
 // explain words a problem as the log does.
 const explain = (subject, { message, remedy, detail }) => `${subject}: ${message}; ${remedy}${detail ? ` (${detail})` : ""}.`;
 
+// The codecs of which salvage writes more than pass.
+const salvageable = ["h264", "h265", "mp4v-es"];
+
 // Each rule gets the track, its outputs, its stream's problems, and a function
 // that tells how much a counter has grown lately. The first to answer wins, so
 // causes come before their effects.
@@ -37,8 +40,12 @@ const rules = [
   ({ track }) => track.state === "silent" && ["bad", `The sender, or the path to it: no media for ${seconds(track.last_packet_age_ms)}.`],
   ({ track, grown }) => grown("packets_late") > 0 &&
     ["warn", `The network: ${some(grown("packets_late"), "packet")} came later than the wait of ${Math.round(track.latency_ms)} ms. A longer latency would help.`],
-  ({ grown }) => grown("packets_lost") > 0 &&
-    ["warn", `The network: it lost ${some(grown("packets_lost"), "packet")}, which damaged ${some(grown("frames_damaged"), "frame")}.`],
+  ({ track, grown }) => {
+    const salvageHelps = track.on_loss === "pass" && salvageable.includes(track.codec) && grown("frames_damaged") > 0;
+    const advice = salvageHelps ? " With --on-loss salvage, more of each would be shown." : "";
+    return grown("packets_lost") > 0 &&
+      ["warn", `The network: it lost ${some(grown("packets_lost"), "packet")}, which damaged ${some(grown("frames_damaged"), "frame")}.${advice}`];
+  },
   ({ grown }) => grown("packets_malformed") > 0 && ["warn", `The sender: it sent ${some(grown("packets_malformed"), "malformed packet")}.`],
   ({ track }) => track.state === "waiting_for_keyframe" && ["warn", "The sender: media comes, but no keyframe to start from."],
   ({ grown }) => grown("source_changes") > 0 && ["warn", "The sender has just restarted."],
