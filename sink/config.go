@@ -48,13 +48,15 @@ type Config struct {
 	// Name fills {name} in a path.
 	Name string
 	// Path is a file, a FIFO, a device, or "-" for stdout. It may hold {name},
-	// {track}, {time}, {ssrc}, {n} and {ext}.
+	// {track}, {time}, {date}, {hour}, {ssrc}, {n} and {ext}.
 	Path string
 	// Exec is a program and its arguments. It is fed on its stdin.
 	Exec []string
-	// Format is es, raw, mkv, ts or mp4. If empty, the path's extension decides.
+	// Format is es, raw, mkv, ts, mp4 or jsonl. If empty, the path's extension decides.
 	Format string
 	Tracks []Track
+	// TimeZone is that of the times in Path and of the periods of Segment. Nil is UTC.
+	TimeZone *time.Location
 
 	// Segment starts a new file at the first keyframe in each period of this
 	// length, on the clock of [reassembly.Frame.Arrival].
@@ -66,7 +68,8 @@ type Config struct {
 	// KeepSize deletes the oldest segments while all total more bytes than this.
 	KeepSize int64
 	// OnSegment is a program to run for each finished segment. The file's path
-	// replaces {path} in its arguments, or else is added as the last one.
+	// replaces {path} in its arguments, or else is added as the last one. Its
+	// environment has RXD_STREAM, RXD_START, RXD_DURATION and RXD_SIZE.
 	OnSegment []string
 
 	Existing Existing
@@ -138,8 +141,16 @@ func (c Config) pattern() (*pattern.Pattern, error) {
 	for i, track := range c.Tracks {
 		numbers[i] = strconv.Itoa(track.Number)
 	}
-	return pattern.Parse(c.Path, cmp.Or(c.Name, "stream"), strings.Join(numbers, "+"), c.segmented())
+	names, err := pattern.Parse(c.Path, c.name(), strings.Join(numbers, "+"), c.segmented())
+	if err == nil {
+		names.SetZone(c.zone())
+	}
+	return names, err
 }
+
+func (c Config) name() string { return cmp.Or(c.Name, "stream") }
+
+func (c Config) zone() *time.Location { return cmp.Or(c.TimeZone, time.UTC) }
 
 // IsStdout reports whether Path is one of the names of standard output.
 func (c Config) IsStdout() bool { return destination.IsStdout(c.Path) }
@@ -153,9 +164,11 @@ func (c Config) destination() destination.Config {
 		Ext:    format.Extension(c.Format, cmp.Or(first.Format, &reassembly.Format{Codec: first.Codec})),
 		Refuse: c.Existing == Refuse, Overwrite: c.Existing == Overwrite,
 		Archive: archive.Config{
-			Pattern: names, Keep: c.Keep, KeepSize: c.KeepSize, Command: c.OnSegment,
-			Recover:  func(file *os.File) error { return format.Recover(c.Format, file) },
-			Segments: c.segmented(), Block: c.Block, Logger: c.Logger,
+			Pattern: names, Stream: c.name(), Keep: c.Keep, KeepSize: c.KeepSize, Command: c.OnSegment,
+			Recover: func(file *os.File) error { return format.Recover(c.Format, file) },
+			// Readers refuse a whole MP4 file that ends within the header of a fragment.
+			RecoverTorn: c.Format == format.MP4,
+			Segments:    c.segmented(), Block: c.Block, Logger: c.Logger,
 		},
 	}
 }

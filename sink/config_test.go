@@ -30,7 +30,7 @@ func TestCheckNamesTheFix(t *testing.T) {
 		"rec/{time}.mkv":           {Exec: []string{"cat"}, SegmentSize: 1},
 		"add segment":              {Path: "a", Keep: time.Hour},
 		"larger than segment_size": {Path: "a", SegmentSize: 10, KeepSize: 9},
-		"{date} is no placeholder": {Path: "{date}.mkv"},
+		"{week} is no placeholder": {Path: "{week}.mkv"},
 		"add a file name":          {Path: "rec/"},
 		"put a - between":          {Path: "{name}{ssrc}", Segment: time.Second, Keep: time.Hour},
 	} {

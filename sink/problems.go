@@ -57,7 +57,7 @@ func (c *checker) checkFormat(e *entry, s *session) {
 		c.raise(problem.NotWebM, e, "")
 	}
 	switch {
-	case codec.MaxChannels == 0 || c.Format == format.Raw:
+	case codec.MaxChannels == 0 || c.Format == format.Raw || c.Format == format.JSONL:
 	case f.Channels > codec.MaxChannels:
 		c.raise(problem.ChannelsLost, e, "")
 	case s != nil && !s.seekable && s.buffer.size > 0 && c.Format != format.TS && s.channels[e.track] == 1 && f.Channels > 1:

@@ -47,7 +47,7 @@ type recorder struct {
 func newRecorder(config Config, q *queue, dest destination.Destination) *recorder {
 	r := &recorder{
 		checker: newChecker(config, &q.problems), queue: q, dest: dest,
-		cutter: cutter{period: config.Segment, size: config.SegmentSize, bySource: dest.Traits().BySource},
+		cutter: cutter{period: config.Segment, zone: config.zone(), size: config.SegmentSize, bySource: dest.Traits().BySource},
 	}
 	for _, track := range config.Tracks {
 		r.formats = append(r.formats, track.Format)
@@ -179,6 +179,7 @@ func (r *recorder) begin(e *entry, now time.Time) error {
 		return err
 	}
 	r.current = newSession(r.Format, target, r.formats, r.queue)
+	r.current.number(r.Tracks)
 	if segment, ok := r.current.muxer.(container.Segment); ok && follows {
 		segment.Follow()
 	}
@@ -258,9 +259,7 @@ func (r *recorder) endPrevious(done func(*handover) bool) (err error) {
 	for len(r.previous) > 0 && done(r.previous[0]) {
 		h := r.previous[0]
 		r.previous = slices.Delete(r.previous, 0, 1)
-		if segment, ok := h.muxer.(container.Segment); ok {
-			segment.EndAt(h.nextStart)
-		}
+		h.endAt(h.nextStart)
 		err = cmp.Or(err, r.end(h.session))
 	}
 	return err

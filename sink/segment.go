@@ -23,13 +23,14 @@ const (
 // A cutter says where one file ends and the next begins.
 type cutter struct {
 	period   time.Duration
+	zone     *time.Location // whose clock the periods keep to
 	size     int64
 	bySource bool
 
 	// These describe the first frame of the present file.
-	periodStart time.Time
-	track       int
-	ssrc        uint32
+	periodStart, periodEnd time.Time
+	track                  int
+	ssrc                   uint32
 
 	newSource bool
 	hasVideo  bool
@@ -52,7 +53,10 @@ const (
 )
 
 func (c *cutter) begin(first *entry) {
-	c.periodStart, c.track, c.ssrc, c.newSource = first.Arrival.Truncate(c.period), first.track, first.ssrc, false
+	c.track, c.ssrc, c.newSource = first.track, first.ssrc, false
+	if c.period > 0 {
+		c.periodStart, c.periodEnd = periodAround(first.Arrival, c.period, c.zone)
+	}
 }
 
 func (c *cutter) observe(e *entry) {
@@ -94,8 +98,8 @@ func (c *cutter) judge(e *entry, size int64) verdict {
 
 // over reports whether a file has passed a limit by the given margin.
 func (c *cutter) over(e *entry, size int64, late time.Duration, surplus int64) bool {
-	age := e.Arrival.Sub(c.periodStart)
-	return c.size > 0 && size-surplus >= c.size || c.period > 0 && (age-late >= c.period || age < -clockStep)
+	return c.size > 0 && size-surplus >= c.size ||
+		c.period > 0 && (e.Arrival.Sub(c.periodEnd) >= late || e.Arrival.Sub(c.periodStart) < -clockStep)
 }
 
 // near reports whether lagging video may yet be cut before a frame of audio.

@@ -21,7 +21,8 @@ type session struct {
 	waiting  []bool
 	channels []int // by track, the most that it has had
 	seekable bool
-	media    int64 // bytes of the frames taken
+	media    int64 // bytes of the frames taken since the muxer last wrote
+	span     span
 	// shortcut leads to the target, if that is a pipe that has one.
 	shortcut *destination.Shortcut
 
@@ -65,18 +66,20 @@ func (s *session) write(e *entry) error {
 	}
 	s.waiting[e.track] = false
 	s.media += int64(len(e.Data))
+	s.span.add(e)
 	s.channels[e.track] = max(s.channels[e.track], e.Format.Channels)
 	if !e.Filler {
 		s.pending = append(s.pending, pendingFrame{track: e.track, end: held})
 	}
 	if s.buffer.size > before {
+		s.media = 0
 		s.stamp()
 	}
 	return nil
 }
 
 // size counts the frames that the muxer still holds too.
-func (s *session) size() int64 { return max(s.buffer.size, s.media) }
+func (s *session) size() int64 { return s.buffer.size + s.media }
 
 // stamp takes the frames that the muxer has let go of to end with what it last wrote.
 func (s *session) stamp() {
@@ -106,10 +109,34 @@ func (s *session) flush() error {
 func (s *session) drain() error { return s.flushAfter(s.muxer.Flush()) }
 
 // end completes the container.
-func (s *session) end() error { return s.flushAfter(s.muxer.Close()) }
+func (s *session) end() error {
+	err := s.flushAfter(s.muxer.Close())
+	if file, ok := s.buffer.target.(destination.Spanned); ok {
+		file.SetSpan(s.span.measured())
+	}
+	return err
+}
+
+// endAt, called before end, gives the time at which the next file starts.
+func (s *session) endAt(ticks int64) {
+	s.span.nextStart = &ticks
+	if segment, ok := s.muxer.(container.Segment); ok {
+		segment.EndAt(ticks)
+	}
+}
+
+// number tells the muxer, if it cares, what the user calls the tracks.
+func (s *session) number(tracks []Track) {
+	if numberer, ok := s.muxer.(container.Numberer); ok {
+		for i, track := range tracks {
+			numberer.SetNumber(i, track.Number)
+		}
+	}
+}
 
 func (s *session) flushAfter(err error) error {
 	if err == nil {
+		s.media = 0
 		s.stamp()
 	}
 	return cmp.Or(err, s.flush())

@@ -46,8 +46,9 @@ type Stats struct {
 	// State is waiting (for a reader or a keyframe), writing, stalled, failed
 	// or closed.
 	State string
-	// File is the file being written, if any.
-	File string
+	// File is the file being written, if any, and FileBytes its size.
+	File      string
+	FileBytes int64
 	// Err is the cause of the failed state.
 	Err error
 
@@ -143,7 +144,7 @@ func (o *Output) Stats() Stats {
 	stats := o.queue.stats()
 	stats.Format = o.config.Format
 	if named, ok := o.dest.(destination.Named); ok {
-		stats.File = named.Name()
+		stats.File, stats.FileBytes = named.Current()
 	}
 	return stats
 }

@@ -43,7 +43,7 @@ func (f *streamFlags) addOutputs(flags *pflag.FlagSet) {
 	o := &f.output
 	flags.StringArrayVarP(&f.paths, "output", "o", nil, "`PATH` of a file or FIFO, or - for stdout; repeatable")
 	flags.StringArrayVar(&f.tracks, "track", nil, "`TRACK` to write: a number, video or audio; once for all outputs, or once for each")
-	flags.StringArrayVar(&f.formats, "format", nil, "`NAME`: es, raw, mkv or ts (default by extension, else es); once for all outputs, or once for each")
+	flags.StringArrayVar(&f.formats, "format", nil, "`NAME`: es, raw, mkv, ts, mp4 or jsonl (default by extension, else es); once for all outputs, or once for each")
 	flags.BoolVar(&f.force, "force", false, "overwrite an existing file")
 	flags.Func("segment", "start a new file this often: a `DURATION`, or a size", func(text string) (err error) {
 		o.Segment, o.SegmentSize, err = config.ParseSegment(text)
@@ -52,6 +52,7 @@ func (f *streamFlags) addOutputs(flags *pflag.FlagSet) {
 	parsed(flags, &o.SegmentSize, config.ParseSize, "segment-size", "start a new file past this `SIZE`")
 	parsed(flags, &o.Keep, config.ParseDuration, "keep", "delete segments older than this `DURATION`")
 	parsed(flags, &o.KeepSize, config.ParseSize, "keep-size", "delete the oldest segments past this total `SIZE`")
+	parsed(flags, &f.stream.TimeZone, config.ParseZone, "time-zone", "`ZONE` of the times in paths and of cuts: an IANA name, or local (default UTC)")
 	flags.StringArrayVar(&o.OnSegment, "on-segment", nil, "`PROGRAM` to run for each finished segment; repeat the flag for each argument")
 }
 

@@ -18,10 +18,11 @@ const (
 
 // Config is a whole configuration file.
 type Config struct {
-	HTTP    string // HOST:PORT, or empty for off
-	Log     Log
-	Streams []Stream
-	Origin  Origin
+	HTTP     string // HOST:PORT, or empty for off
+	Log      Log
+	TimeZone string // for the streams that name none
+	Streams  []Stream
+	Origin   Origin
 }
 
 // Log says what is logged and how.
@@ -49,10 +50,11 @@ type Stream struct {
 	OnLoss     OnLoss
 	Pace       time.Duration // the fixed delay of paced release, or 0 for off
 
-	RTCP    RTCP
-	SRTP    SRTP
-	VRC     VRC
-	Outputs []Output
+	RTCP     RTCP
+	SRTP     SRTP
+	VRC      VRC
+	Outputs  []Output
+	TimeZone string // for the outputs that name none
 
 	Origin Origin
 }
@@ -108,6 +110,7 @@ type Output struct {
 	Keep        time.Duration
 	KeepSize    int64 // bytes
 	OnSegment   []string
+	TimeZone    string // as [LoadZone] takes it
 
 	Origin Origin
 }

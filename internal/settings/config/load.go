@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"strings"
@@ -42,6 +43,9 @@ func parse(path string, data []byte, env environment) (*Config, error) {
 	if len(c.Streams) == 0 {
 		return nil, c.Origin.Errorf("streams", `there are none: add one, as in "streams: [{name: door, sdp: door.sdp}]"`)
 	}
+	for i := range c.Streams {
+		c.Streams[i].TimeZone = cmp.Or(c.Streams[i].TimeZone, c.TimeZone)
+	}
 	if err := c.Check(); err != nil {
 		return nil, err
 	}
@@ -50,8 +54,9 @@ func parse(path string, data []byte, env environment) (*Config, error) {
 
 func (d *decoder) topFields(c *Config) fields {
 	return fields{
-		"http": parsed(d, &c.HTTP, httpAddress),
-		"log":  d.mapping(c.Origin, "log.", d.logFields(&c.Log)),
+		"http":      parsed(d, &c.HTTP, httpAddress),
+		"log":       d.mapping(c.Origin, "log.", d.logFields(&c.Log)),
+		"time_zone": parsed(d, &c.TimeZone, ParseZone),
 		"streams": d.list("streams", MaxStreams, func(node *yaml.Node) error {
 			stream := Stream{Origin: d.open(node)}
 			err := d.mapping(stream.Origin, "", d.streamFields(&stream))(node)
@@ -84,6 +89,7 @@ func (d *decoder) streamFields(s *Stream) fields {
 		"rtcp":        d.mapping(s.Origin, "rtcp.", d.rtcpFields(&s.RTCP)),
 		"srtp":        d.mapping(s.Origin, "srtp.", d.srtpFields(&s.SRTP)),
 		"vrc":         d.mapping(s.Origin, "vrc.", d.vrcFields(&s.VRC)),
+		"time_zone":   parsed(d, &s.TimeZone, ParseZone),
 		"outputs": d.list("outputs", MaxOutputs, func(node *yaml.Node) error {
 			output := Output{Origin: d.open(node)}
 			err := d.mapping(output.Origin, "", d.outputFields(&output))(node)
@@ -130,6 +136,7 @@ func (d *decoder) outputFields(o *Output) fields {
 		"keep":         d.durationOrSize(&o.Keep, &o.KeepSize),
 		"keep_size":    d.size(&o.KeepSize),
 		"on_segment":   d.command("on_segment", &o.OnSegment),
+		"time_zone":    parsed(d, &o.TimeZone, ParseZone),
 	}
 }
 

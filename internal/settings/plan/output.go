@@ -30,6 +30,7 @@ func (s *Stream) sinkConfig(o *config.Output, tracks ...*Track) sink.Config {
 		Name: s.Name, Path: o.Path, Exec: o.Exec, Format: strings.ToLower(o.Format),
 		Segment: o.Segment, SegmentSize: o.SegmentSize, Keep: o.Keep, KeepSize: o.KeepSize, OnSegment: o.OnSegment,
 	}
+	c.TimeZone, _ = config.LoadZone(o.TimeZone) // it was checked as it was read
 	for _, track := range tracks {
 		c.Tracks = append(c.Tracks, track.describe(c))
 	}
@@ -68,12 +69,13 @@ type assignment struct {
 func (p *planner) assignOutputs(all []*candidate) ([]*candidate, error) {
 	var assignments []assignment
 	for _, output := range p.settings.Outputs {
+		output.TimeZone = cmp.Or(output.TimeZone, p.settings.TimeZone)
 		groups, err := p.tracksOf(&output, all)
 		if err != nil {
 			return nil, err
 		}
 		if code := strftimeCode.FindString(output.Path); code != "" {
-			p.warn(output.Origin.Errorf("path", "%s is written as it stands, since rxd has no strftime codes: use {time} for the time, or {n} for a number", code))
+			p.warn(output.Origin.Errorf("path", "%s is written as it stands, since rxd has no strftime codes: use {time}, {date} or {hour}, or {n} for a number", code))
 		}
 		for _, tracks := range groups {
 			assignments = append(assignments, assignment{output, tracks})

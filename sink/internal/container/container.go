@@ -43,6 +43,11 @@ type Holder interface {
 	Flush() error
 }
 
+// A Numberer is a Writer that names tracks by the numbers that the user knows.
+type Numberer interface {
+	SetNumber(track, number int)
+}
+
 // An Output is a writer that counts its bytes and may be able to patch them.
 type Output struct {
 	Size int64

@@ -24,12 +24,12 @@ const (
 	maxOpeningFrames = 1024
 )
 
-// A file is said to end where the next starts, unless its own last frame is
-// over maxOverlap after that or over maxTail before.
-const (
-	maxOverlap = 1000 * Millisecond
-	maxTail    = 5000 * Millisecond
-)
+// Joins reports whether a file with the given times is said to end where the
+// next starts. It is, unless its own last frame is far from there.
+func Joins(earliest, latest, next int64) bool {
+	const maxOverlap, maxTail = 1000 * Millisecond, 5000 * Millisecond
+	return earliest < next && latest-maxOverlap < next && next < latest+maxTail
+}
 
 // A Unit is a frame as a container stores it.
 type Unit struct {
@@ -203,7 +203,7 @@ func (t *timed) EndAt(end int64) {
 	if t.begun {
 		start = max(start, t.origin)
 	}
-	if ok && start < end && t.latest-maxOverlap < end && end < t.latest+maxTail {
+	if ok && Joins(start, t.latest, end) {
 		setter.SetLength(end - start)
 	}
 }

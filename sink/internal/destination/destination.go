@@ -52,8 +52,14 @@ type Destination interface {
 	Close() error
 }
 
-// A Named destination tells any goroutine the path of the file being written, if any.
-type Named interface{ Name() string }
+// A Named destination tells any goroutine of the file being written, if any.
+type Named interface {
+	Current() (path string, size int64)
+}
+
+// A Spanned is something that Open returns, which is to be told before Finish
+// what time its container covers.
+type Spanned interface{ SetSpan(archive.Span) }
 
 // A Shared destination has readers that come and go. The caller that queues
 // frames looks for them, which needs no timer and cannot miss a keyframe.

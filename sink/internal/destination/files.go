@@ -24,7 +24,7 @@ type files struct {
 	Config
 	names   *pattern.Pattern
 	archive *archive.Archive
-	current atomic.Pointer[os.File]
+	current atomic.Pointer[lazyFile]
 
 	firstExt string         // of the first container, which the path's own stands for
 	last     pattern.Values // of the last file that got any bytes
@@ -105,7 +105,7 @@ func (f *files) Open(v pattern.Values) (io.Writer, error) {
 }
 
 // create makes the file with the first free name after the last one used.
-func (f *files) create(v *pattern.Values) (*os.File, error) {
+func (f *files) create(v *pattern.Values) (*archive.File, error) {
 	v.Number = f.last.Number + 1
 	if f.written && f.sameName(*v, f.last) {
 		v.Copy = f.last.Copy + 1
@@ -137,18 +137,18 @@ func (f *files) sameName(a, b pattern.Values) bool {
 }
 
 func (f *files) Finish(w io.Writer) {
-	if file := w.(*lazyFile).file; file != nil {
-		file.Trim()
-		f.current.CompareAndSwap(file.File, nil)
-		f.archive.Finish(file.File)
+	if l := w.(*lazyFile); l.file != nil {
+		l.file.Trim()
+		f.current.CompareAndSwap(l, nil)
+		f.archive.Finish(l.archived)
 	}
 }
 
-func (f *files) Name() string {
-	if file := f.current.Load(); file != nil {
-		return file.Name()
+func (f *files) Current() (path string, size int64) {
+	if l := f.current.Load(); l != nil {
+		return l.file.Name(), l.size.Load()
 	}
-	return ""
+	return "", 0
 }
 
 func (f *files) Gone() <-chan struct{}   { return nil }

@@ -2,10 +2,12 @@ package destination
 
 import (
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/sink/internal/destination/archive"
 	"github.com/rxd/rxd/sink/internal/destination/disk"
 	"github.com/rxd/rxd/sink/internal/destination/pattern"
 )
@@ -19,7 +21,10 @@ const checkInterval = time.Second
 type lazyFile struct {
 	files  *files
 	values pattern.Values
-	file   *disk.File
+	// These are nil until it is created.
+	file     *disk.File
+	archived *archive.File
+	size     atomic.Int64
 
 	checkedAt time.Time
 }
@@ -33,7 +38,20 @@ func (l *lazyFile) WritePieces(pieces [][]byte) (int, error) {
 	if err := l.check(); err != nil {
 		return 0, err
 	}
-	return l.file.Append(pieces)
+	return l.append(pieces)
+}
+
+func (l *lazyFile) append(pieces [][]byte) (int, error) {
+	n, err := l.file.Append(pieces)
+	l.size.Add(int64(n))
+	l.archived.Torn = err != nil
+	return n, err
+}
+
+func (l *lazyFile) SetSpan(span archive.Span) {
+	if l.archived != nil {
+		l.archived.Span = span
+	}
 }
 
 func (l *lazyFile) create(pieces [][]byte) (int, error) {
@@ -42,9 +60,9 @@ func (l *lazyFile) create(pieces [][]byte) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	l.file = disk.New(file)
-	f.current.Store(file)
-	n, err := l.file.Append(pieces)
+	l.file, l.archived = disk.New(file.File), file
+	f.current.Store(l)
+	n, err := l.append(pieces)
 	if n > 0 {
 		level := zap.InfoLevel
 		if f.Segmented && f.written {

@@ -103,7 +103,7 @@ func Remedy(name string, codec reassembly.Codec, tracks int) string {
 		return ""
 	}
 	for _, format := range table {
-		if format.name != name && format.maxTracks > 1 && format.holds(codecs.Of(codec)) {
+		if format.name != name && format.name != JSONL && format.maxTracks > 1 && format.holds(codecs.Of(codec)) {
 			return "use --format " + format.name
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/rxd/rxd/sink/internal/container"
 	"github.com/rxd/rxd/sink/internal/container/es"
 	"github.com/rxd/rxd/sink/internal/container/ivf"
+	"github.com/rxd/rxd/sink/internal/container/jsonl"
 	"github.com/rxd/rxd/sink/internal/container/matroska"
 	"github.com/rxd/rxd/sink/internal/container/mp4"
 	"github.com/rxd/rxd/sink/internal/container/mpegts"
@@ -19,11 +20,12 @@ import (
 
 // The names of the formats.
 const (
-	ES  = "es"  // the codec's own decoder-ready form
-	Raw = "raw" // the bare units back to back
-	MKV = "mkv"
-	TS  = "ts"
-	MP4 = "mp4"
+	ES    = "es"  // the codec's own decoder-ready form
+	Raw   = "raw" // the bare units back to back
+	MKV   = "mkv"
+	TS    = "ts"
+	MP4   = "mp4"
+	JSONL = "jsonl" // a line about each frame, without its data
 )
 
 // A row describes one format.
@@ -54,6 +56,7 @@ var table = []row{
 		name: MP4, aliases: []string{"m4a"}, maxTracks: mp4.MaxTracks,
 		holds: func(c *codecs.Row) bool { return c.MP4 != nil }, open: mp4.New, recover: mp4.Recover,
 	},
+	{name: JSONL, aliases: []string{"ndjson"}, maxTracks: matroska.MaxTracks, holds: anyCodec, open: jsonl.New, recover: jsonl.Recover},
 }
 
 // foreignExtensions promise a container or a codec that is not written here.

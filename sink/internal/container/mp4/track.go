@@ -1,10 +1,10 @@
 package mp4
 
 import (
-	"bytes"
 	"encoding/binary"
 	"math"
 
+	"github.com/rxd/rxd/internal/codec/annexb"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/codecs"
 	"github.com/rxd/rxd/sink/internal/container"
@@ -116,7 +116,7 @@ func (t *track) add(s sample, unit []byte) int {
 	if t.nalUnits {
 		// A length is as long as the start code that it replaces.
 		at := start
-		for nal := range bytes.SplitSeq(unit[len(codecs.StartCode):], codecs.StartCode) {
+		for nal := range annexb.Units(unit) {
 			binary.BigEndian.PutUint32(r.data[at:], uint32(len(nal)))
 			at += len(codecs.StartCode) + len(nal)
 		}

@@ -30,6 +30,8 @@ const (
 // Config says what becomes of finished files.
 type Config struct {
 	Pattern *pattern.Pattern
+	// Stream is the name that the command is told.
+	Stream string
 	// Keep and KeepSize bound the age and the total bytes of the files, unless 0.
 	Keep     time.Duration
 	KeepSize int64
@@ -40,6 +42,8 @@ type Config struct {
 	Segments bool
 	// Recover, if set, completes the container in such a file.
 	Recover func(*os.File) error
+	// RecoverTorn says to do that to a file whose writing has failed too.
+	RecoverTorn bool
 	// Block says to wait for a slow command rather than leave files out.
 	Block  bool
 	Logger *zap.Logger
@@ -48,9 +52,9 @@ type Config struct {
 // An Archive holds the files of one pattern. Its methods are for one goroutine.
 type Archive struct {
 	Config
-	finished chan *os.File // to be synced
+	finished chan *File    // to be synced
 	searches chan string   // extensions whose unfinished files are to be looked for
-	synced   chan string   // to be given to the command
+	synced   chan *File    // to be given to the command
 	changed  chan struct{} // asks for retention to run
 	workers  sync.WaitGroup
 
@@ -69,9 +73,9 @@ type Archive struct {
 func Open(ctx context.Context, config Config, exts []string) *Archive {
 	a := &Archive{
 		Config:   config,
-		finished: make(chan *os.File, maxUnsynced),
+		finished: make(chan *File, maxUnsynced),
 		searches: make(chan string, maxSearches),
-		synced:   make(chan string, maxBacklog),
+		synced:   make(chan *File, maxBacklog),
 		changed:  make(chan struct{}, 1),
 		busy:     map[string]*os.File{},
 		exts:     exts,
@@ -86,7 +90,7 @@ func Open(ctx context.Context, config Config, exts []string) *Archive {
 
 // Create makes a file, and the folders above it. The flag is [os.O_EXCL] or
 // [os.O_TRUNC].
-func (a *Archive) Create(v pattern.Values, flag int) (*os.File, error) {
+func (a *Archive) Create(v pattern.Values, flag int) (*File, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	path := a.Pattern.Path(v)
@@ -98,14 +102,15 @@ func (a *Archive) Create(v pattern.Values, flag int) (*os.File, error) {
 			return nil, err
 		}
 	}
-	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|flag, 0o666)
+	created, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|flag, 0o666)
 	if err != nil {
 		return nil, err
 	}
+	file := &File{File: created, Span: Span{Start: v.Time}}
 	// Only the lock tells a file that is being written from one that was left.
 	holder, ok := lock(path)
 	if a.busy[path] = holder; ok && a.Segments {
-		mark(path)
+		mark(path, file.Span)
 	}
 	if !slices.Contains(a.exts, v.Ext) {
 		a.exts = append(a.exts, v.Ext)
@@ -118,7 +123,7 @@ func (a *Archive) Create(v pattern.Values, flag int) (*os.File, error) {
 }
 
 // Finish takes back a file that Create made. An empty one is removed.
-func (a *Archive) Finish(file *os.File) { a.finished <- file }
+func (a *Archive) Finish(file *File) { a.finished <- file }
 
 // Close waits for the work on every finished file. An error says that one of
 // them may not have reached the disk.
@@ -132,7 +137,7 @@ func (a *Archive) syncFiles(exts []string) {
 	defer close(a.synced)
 	a.recoverFiles(exts)
 	for open := true; open || len(a.searches) > 0; {
-		var file *os.File
+		var file *File
 		select {
 		case ext := <-a.searches:
 			a.recoverFiles([]string{ext})
@@ -144,8 +149,14 @@ func (a *Archive) syncFiles(exts []string) {
 	}
 }
 
-func (a *Archive) sync(file *os.File) {
+func (a *Archive) sync(file *File) {
 	path := file.Name()
+	if file.Torn && a.RecoverTorn {
+		_ = a.complete(file.File) // the disk is likely still full, and that has been reported
+	}
+	if len(a.Command) > 0 && marked(path) {
+		mark(path, file.Span) // the command may have to wait for the next run
+	}
 	if a.Segments {
 		a.report(file.Sync())
 		syncFolder(filepath.Dir(path))
@@ -156,7 +167,7 @@ func (a *Archive) sync(file *os.File) {
 		_ = os.Remove(path) // at worst an empty file stays
 		return
 	}
-	a.enqueue(path)
+	a.enqueue(file)
 }
 
 // syncFolder makes a new file's name last, on the systems that can.

@@ -27,7 +27,7 @@ func open(ctx context.Context, config Config) *Archive {
 	return Open(ctx, config, []string{"ts"})
 }
 
-func create(t *testing.T, a *Archive, n, size int, age time.Duration) *os.File {
+func create(t *testing.T, a *Archive, n, size int, age time.Duration) *File {
 	t.Helper()
 	file, err := a.Create(pattern.Values{SSRC: uint32(n), Number: n, Ext: "ts"}, os.O_EXCL)
 	if err != nil {

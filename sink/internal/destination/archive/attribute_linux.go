@@ -8,11 +8,17 @@ import (
 
 const attribute = "user.rxd.unfinished"
 
-func setAttribute(path string) bool { return unix.Lsetxattr(path, attribute, []byte{'1'}, 0) == nil }
+func setAttribute(path string, note []byte) bool {
+	return unix.Lsetxattr(path, attribute, note, 0) == nil
+}
 
-func hasAttribute(path string) bool {
-	_, err := unix.Lgetxattr(path, attribute, nil)
-	return err == nil
+func readAttribute(path string) (note []byte, found bool) {
+	note = make([]byte, maxNote)
+	size, err := unix.Lgetxattr(path, attribute, note)
+	if err != nil {
+		return nil, false
+	}
+	return note[:size], true
 }
 
 // removeAttribute goes by the descriptor, as the command may have moved the file.

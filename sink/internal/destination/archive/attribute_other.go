@@ -4,6 +4,6 @@ package archive
 
 import "os"
 
-func setAttribute(string) bool { return false }
-func hasAttribute(string) bool { return false }
-func removeAttribute(*os.File) {}
+func setAttribute(string, []byte) bool    { return false }
+func readAttribute(string) ([]byte, bool) { return nil, false }
+func removeAttribute(*os.File)            {}

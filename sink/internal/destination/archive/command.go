@@ -2,8 +2,10 @@ package archive
 
 import (
 	"context"
+	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -22,12 +24,13 @@ const (
 )
 
 // enqueue hands a synced file to the command.
-func (a *Archive) enqueue(path string) {
+func (a *Archive) enqueue(file *File) {
+	path := file.Name()
 	switch {
 	case len(a.Command) == 0:
 		a.release(path)
 	case a.Block || len(a.synced) < maxBacklog:
-		a.synced <- path
+		a.synced <- file
 	default:
 		a.Logger.Warn("on_segment is too slow: it is not run for this file",
 			zap.String("file", path), zap.Int("waiting", maxBacklog))
@@ -39,8 +42,9 @@ func (a *Archive) enqueue(path string) {
 func (a *Archive) runCommands(ctx context.Context) {
 	defer close(a.changed)
 	log := child.NewLog(a.Logger.With(zap.String("program", "on_segment")))
-	for path := range a.synced {
-		process, err := child.Start(ctx, arguments(a.Command, path), nil, log)
+	for file := range a.synced {
+		path := file.Name()
+		process, err := child.Start(ctx, arguments(a.Command, path), nil, log, a.environment(file)...)
 		if err == nil {
 			err = process.Wait(commandTimeout)
 		}
@@ -53,6 +57,20 @@ func (a *Archive) runCommands(ctx context.Context) {
 			a.Logger.Warn("on_segment failed", zap.String("file", path), zap.Error(err))
 		}
 		a.release(path)
+	}
+}
+
+// environment tells the command what it could otherwise learn only by probing the file.
+func (a *Archive) environment(file *File) []string {
+	var size int64
+	if info, err := os.Stat(file.Name()); err == nil {
+		size = info.Size()
+	}
+	return []string{
+		"RXD_STREAM=" + a.Stream,
+		"RXD_START=" + file.Start.UTC().Format("2006-01-02T15:04:05.000Z"),
+		"RXD_DURATION=" + strconv.FormatFloat(file.Duration.Seconds(), 'f', 3, 64),
+		"RXD_SIZE=" + strconv.FormatInt(size, 10),
 	}
 }
 

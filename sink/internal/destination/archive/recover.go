@@ -15,24 +15,35 @@ import (
 // locked for as long as its process lives. So one that is marked and not locked
 // was left by a kill. Files of versions that made no mark are never touched.
 
+// maxNote is more than a mark holds, in bytes.
+const maxNote = 128
+
 // markFile names the mark where the file system has no extended attributes.
 func markFile(path string) string {
 	folder, name := filepath.Split(path)
 	return folder + "." + name + ".unfinished"
 }
 
-func mark(path string) {
-	if !setAttribute(path) {
-		_ = os.WriteFile(markFile(path), nil, 0o666) // without it, a kill leaves the file as it is
+func mark(path string, span Span) {
+	if !setAttribute(path, span.note()) {
+		_ = os.WriteFile(markFile(path), span.note(), 0o666) // without it, a kill leaves the file as it is
 	}
 }
 
 func marked(path string) bool {
-	if hasAttribute(path) {
-		return true
+	_, found := readMark(path)
+	return found
+}
+
+func readMark(path string) (note []byte, found bool) {
+	if note, found = readAttribute(path); found {
+		return note, true
 	}
-	_, err := os.Lstat(markFile(path))
-	return err == nil
+	info, err := os.Lstat(markFile(path))
+	if err == nil && info.Mode().IsRegular() && info.Size() <= maxNote {
+		note, _ = os.ReadFile(markFile(path)) // the mark holds without it
+	}
+	return note, err == nil
 }
 
 func unmark(path string, holder *os.File) {
@@ -58,7 +69,8 @@ func (a *Archive) recoverFiles(exts []string) {
 		if err := a.complete(file); err != nil {
 			log.Warn("the segment stays as it is", zap.Error(err))
 		}
-		a.sync(file)
+		note, _ := readMark(left.Path)
+		a.sync(&File{File: file, Span: recoveredSpan(note, left.Info.ModTime())})
 	}
 }
 

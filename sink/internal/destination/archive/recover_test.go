@@ -49,7 +49,7 @@ func wantDone(t *testing.T, want string) {
 func TestSegmentsLeftByAKillAreFinishedOnceBeforeRetention(t *testing.T) {
 	t.Chdir(t.TempDir())
 	leave(t, 1, func(string) {}) // by a version that made no mark
-	leave(t, 2, mark)
+	leave(t, 2, func(path string) { mark(path, Span{}) })
 	leave(t, 3, func(path string) { _ = os.WriteFile(markFile(path), nil, 0o666) })
 	config := finishing(t)
 	config.Keep = time.Hour

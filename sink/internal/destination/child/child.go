@@ -34,10 +34,11 @@ func Find(program string) error {
 
 // Start runs a program in a process group of its own, so that a terminal's
 // Ctrl-C does not end it before its input does. When ctx ends, the group is
-// killed. A nil stdin is empty input.
-func Start(ctx context.Context, argv []string, stdin *os.File, log *Log) (*Process, error) {
+// killed. A nil stdin is empty input. Each NAME=value of env joins rxd's own.
+func Start(ctx context.Context, argv []string, stdin *os.File, log *Log, env ...string) (*Process, error) {
 	ctx, kill := context.WithCancel(ctx)
 	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
+	cmd.Env = append(cmd.Environ(), env...)
 	if stdin != nil {
 		cmd.Stdin = stdin
 	}

@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // A File is a regular file whose whole path is one that a pattern can make.
@@ -26,7 +27,7 @@ type File struct {
 func (p *Pattern) List(exts []string) []File {
 	matchers := make([]*regexp.Regexp, len(p.levels))
 	for i, level := range p.levels {
-		matchers[i] = matcher(level, exts)
+		matchers[i] = p.matcher(level, exts)
 	}
 	return walk(nil, File{Path: filepath.FromSlash(p.folder)}, matchers)
 }
@@ -59,13 +60,19 @@ func walk(found []File, folder File, matchers []*regexp.Regexp) []File {
 	return found
 }
 
-func matcher(level []token, exts []string) *regexp.Regexp {
+func (p *Pattern) matcher(level []token, exts []string) *regexp.Regexp {
 	quoted := make([]string, len(exts))
 	for i, ext := range exts {
 		quoted[i] = regexp.QuoteMeta(asBytes(ext))
 	}
+	offset := "Z"
+	if p.zone != time.UTC {
+		offset = `(?:Z|[+-]\d{4})`
+	}
 	syntax := map[field]string{
-		timeField:   `\d{4}[01]\d[0-3]\dT[0-2]\d[0-5]\d[0-5]\dZ`,
+		timeField:   `\d{4}[01]\d[0-3]\dT[0-2]\d[0-5]\d[0-5]\d` + offset,
+		dateField:   `\d{4}-[01]\d-[0-3]\d`,
+		hourField:   `(?:[01]\d|2[0-3])`,
 		ssrcField:   `(?:0|[1-9]\d{0,9})`,
 		numberField: `(\d{8})`,
 		copyField:   `(?:_\d{4})?`,

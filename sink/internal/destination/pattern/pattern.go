@@ -17,6 +17,8 @@ type field string
 
 const (
 	timeField   field = "{time}"
+	dateField   field = "{date}"
+	hourField   field = "{hour}"
 	ssrcField   field = "{ssrc}"
 	numberField field = "{n}"
 	extField    field = "{ext}"
@@ -25,7 +27,8 @@ const (
 )
 
 const (
-	timeLayout = "20060102T150405Z"
+	// The offset keeps apart the two hours that share a name in autumn. It is Z in UTC.
+	timeLayout = "20060102T150405Z0700"
 	// Numbers have a fixed width, so that names sort and so that "cam{n}"
 	// cannot match a file of "cam1{n}".
 	numberFormat = "%08d"
@@ -51,6 +54,7 @@ type Pattern struct {
 	levels [][]token // the folders beneath it, then the file
 	ext    string
 	plain  bool
+	zone   *time.Location
 }
 
 // Values fill a pattern's placeholders for one file.
@@ -65,10 +69,10 @@ type Values struct {
 	Ext string
 }
 
-// Parse reads a path, and fills in {name} and {track}. A segmented path that
-// has neither {time} nor {n} is given a {time}.
+// Parse reads a path, and fills in {name} and {track}. A segmented path is
+// given a {time}, unless it has that or {n}, or {date} or {hour} in its file's name.
 func Parse(path, name, track string, segmented bool) (*Pattern, error) {
-	p := &Pattern{plain: !segmented}
+	p := &Pattern{plain: !segmented, zone: time.UTC}
 	stem, tail := filepath.ToSlash(path), ""
 	if file := stem[strings.LastIndex(stem, "/")+1:]; file == "" || file == "." || file == ".." {
 		return nil, fmt.Errorf("%s is a folder: add a file name, such as {time}.mkv", path)
@@ -91,6 +95,9 @@ func Parse(path, name, track string, segmented bool) (*Pattern, error) {
 	return p, nil
 }
 
+// SetZone has times named on the clock of a zone, in place of UTC.
+func (p *Pattern) SetZone(zone *time.Location) { p.zone = zone }
+
 func (p *Pattern) scan(level string, fixed map[string]string) ([]token, error) {
 	var tokens []token
 	done := 0
@@ -103,10 +110,10 @@ func (p *Pattern) scan(level string, fixed map[string]string) ([]token, error) {
 			continue
 		case "{name}", "{track}":
 			tokens = append(tokens, token{text: fixed[word]})
-		case timeField, ssrcField, numberField, extField:
+		case timeField, dateField, hourField, ssrcField, numberField, extField:
 			tokens = append(tokens, token{field: field(word)})
 		default:
-			return nil, fmt.Errorf("%s is no placeholder: use {name}, {track}, {time}, {ssrc}, {n} or {ext}, or {{ for a brace", word)
+			return nil, fmt.Errorf("%s is no placeholder: use {name}, {track}, {time}, {date}, {hour}, {ssrc}, {n} or {ext}, or {{ for a brace", word)
 		}
 		p.plain = false
 	}
@@ -116,7 +123,8 @@ func (p *Pattern) scan(level string, fixed map[string]string) ([]token, error) {
 // endName adds what keeps names apart, and then the extension.
 func (p *Pattern) endName(tail string, segmented bool) {
 	file := &p.levels[len(p.levels)-1]
-	if segmented && !p.has(timeField) && !p.has(numberField) {
+	dated := slices.Contains(*file, token{field: dateField}) || slices.Contains(*file, token{field: hourField})
+	if segmented && !dated && !p.has(timeField) && !p.has(numberField) {
 		*file = append(*file, token{text: "-"}, token{field: timeField})
 	}
 	if !p.has(numberField) {
@@ -187,11 +195,13 @@ func (p *Pattern) BySource() bool { return p.has(ssrcField) }
 
 // Known reports whether the first name can be told before any media has come.
 func (p *Pattern) Known() bool {
-	return !p.has(timeField) && !p.has(numberField) && !p.has(ssrcField) && (p.ext != "" || !p.has(extField))
+	varies := slices.ContainsFunc([]field{timeField, dateField, hourField, numberField, ssrcField}, p.has)
+	return !varies && (p.ext != "" || !p.has(extField))
 }
 
 // Path returns the name of one file.
 func (p *Pattern) Path(v Values) string {
+	v.Time = v.Time.In(p.zone)
 	names := make([]string, len(p.levels))
 	for i, level := range p.levels {
 		names[i] = v.fill(level)
@@ -205,7 +215,11 @@ func (v Values) fill(level []token) string {
 		name.WriteString(t.text)
 		switch t.field {
 		case timeField:
-			name.WriteString(v.Time.UTC().Format(timeLayout))
+			name.WriteString(v.Time.Format(timeLayout))
+		case dateField:
+			name.WriteString(v.Time.Format(time.DateOnly))
+		case hourField:
+			name.WriteString(v.Time.Format("15"))
 		case ssrcField:
 			name.WriteString(strconv.FormatUint(uint64(v.SSRC), 10))
 		case numberField:

@@ -104,7 +104,7 @@ func FuzzParse(f *testing.F) {
 			t.Fatalf("%q leaves %q", p.Path(sample), p.folder)
 		}
 		for i, level := range p.levels {
-			if !matcher(level, []string{sample.Ext}).MatchString(asBytes(names[i])) {
+			if !p.matcher(level, []string{sample.Ext}).MatchString(asBytes(names[i])) {
 				t.Fatalf("%q is not recognised", names[i])
 			}
 		}
