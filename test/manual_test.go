@@ -48,3 +48,18 @@ func TestManualHasNoBrokenLink(t *testing.T) {
 		}
 	}
 }
+
+var treePath = regexp.MustCompile("`((?:cmd|internal|jitter|reassembly|reorder|sink|test)/[\\w/.]+)`")
+
+func TestManualNamesOnlyPathsThatExist(t *testing.T) {
+	t.Parallel()
+	top, _ := filepath.Glob("../*.md") // the patterns are sound
+	reference, _ := filepath.Glob("../docs/*.md")
+	for _, page := range slices.Concat(top, reference) {
+		for _, match := range treePath.FindAllStringSubmatch(string(readFile(t, page)), -1) {
+			if _, err := os.Stat(filepath.Join("..", match[1])); err != nil {
+				t.Errorf("%s: %v", page, err)
+			}
+		}
+	}
+}
