@@ -3,6 +3,7 @@ package h265_test
 import (
 	"bytes"
 	"encoding/base64"
+	"encoding/binary"
 	"slices"
 	"strings"
 	"testing"
@@ -149,5 +150,24 @@ func TestInOrder(t *testing.T) {
 	}
 	if codec.Rig(t, "").Play(naltest.Singles(clip.H265()))[0].Format.InOrder {
 		t.Error("the clip has B pictures, and is said to be in order")
+	}
+}
+
+// The slice type stands behind an address whose width the SPS gives.
+func TestIPictureIsIntra(t *testing.T) {
+	pictures := clip.H265()[:17]
+	var trailing [][]byte
+	for _, unit := range sender.SplitAnnexB(pictures[16].Data) {
+		if codec.IsSlice(unit) {
+			// A TRAIL_R slice lacks the second bit, no_output_of_prior_pics_flag.
+			start := binary.BigEndian.Uint32(unit[2:])
+			trailing = append(trailing, binary.BigEndian.AppendUint32([]byte{1 << 1, 1}, start&(1<<31)|start<<2>>1|1))
+		}
+	}
+	pictures[16].Data = naltest.Join(trailing...)
+	for i, frame := range codec.Rig(t, "").Play(naltest.Singles(pictures)) {
+		if frame.Intra != (i == 16) || frame.Keyframe != (i == 0) {
+			t.Errorf("frame %d: intra %t, keyframe %t", i, frame.Intra, frame.Keyframe)
+		}
 	}
 }
