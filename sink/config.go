@@ -3,6 +3,7 @@ package sink
 import (
 	"cmp"
 	"errors"
+	"io"
 	"os"
 	"regexp"
 	"strconv"
@@ -43,7 +44,7 @@ const (
 	NextFreeName
 )
 
-// Config describes one output. It needs tracks, and either Path or Exec.
+// Config describes one output. It needs tracks, and one of Path, Exec and Writer.
 type Config struct {
 	// Name fills {name} in a path.
 	Name string
@@ -52,6 +53,9 @@ type Config struct {
 	Path string
 	// Exec is a program and its arguments. It is fed on its stdin.
 	Exec []string
+	// Writer gets one container, as a pipe would. The output ends at its first
+	// error, or where a change of format would need another container.
+	Writer io.Writer
 	// Format is es, raw, mkv, ts, mp4 or jsonl. If empty, the path's extension decides.
 	Format string
 	Tracks []Track
@@ -109,8 +113,10 @@ func (c Config) Check() (string, error) {
 
 func (c Config) checkSettings() error {
 	switch {
-	case c.Path == "" && len(c.Exec) == 0:
+	case c.Path == "" && len(c.Exec) == 0 && c.Writer == nil:
 		return errors.New("the output leads nowhere: give it a path or exec")
+	case c.Writer != nil && (c.Path != "" || len(c.Exec) > 0):
+		return errors.New("the output has a writer and a path or exec: make two outputs of it")
 	case c.Path != "" && len(c.Exec) > 0:
 		return errors.New("the output has both path and exec: make two outputs of it")
 	case len(c.Exec) > 0 && c.Exec[0] == "", len(c.OnSegment) > 0 && c.OnSegment[0] == "":
@@ -160,7 +166,7 @@ func (c Config) destination() destination.Config {
 	names, _ := c.pattern() // nil for a program
 	first := c.Tracks[0]
 	return destination.Config{
-		Path: c.Path, Exec: c.Exec, Segmented: c.segmented(), Block: c.Block, Logger: c.Logger,
+		Path: c.Path, Exec: c.Exec, Writer: c.Writer, Segmented: c.segmented(), Block: c.Block, Logger: c.Logger,
 		Ext:    format.Extension(c.Format, cmp.Or(first.Format, &reassembly.Format{Codec: first.Codec})),
 		Refuse: c.Existing == Refuse, Overwrite: c.Existing == Overwrite,
 		Archive: archive.Config{
@@ -178,6 +184,8 @@ func (c Config) label() string {
 	switch {
 	case len(c.Exec) > 0:
 		return c.Exec[0]
+	case c.Writer != nil:
+		return "reader"
 	case c.IsStdout():
 		return "stdout"
 	}

@@ -136,9 +136,12 @@ func (r *recorder) change(e *entry, now time.Time) error {
 		r.passOver(r.current, e)
 		return nil
 	}
-	if r.dest.Traits().Files {
-		r.Logger.Info("the format has changed: going on in a new file", zap.String("codec", string(e.Format.Codec)))
-	} else {
+	switch codec := zap.String("codec", string(e.Format.Codec)); {
+	case r.dest.Traits().Files:
+		r.Logger.Info("the format has changed: going on in a new file", codec)
+	case r.Writer != nil:
+		r.Logger.Info("the format has changed: the reader must come again", codec)
+	default:
 		r.warnOnce("the format has changed: the stream starts again with a new header", nil)
 	}
 	return r.begin(e, now)

@@ -68,6 +68,9 @@ func (c *recvCommand) plan(ctx context.Context) (*plan.Stream, error) {
 	if err != nil {
 		return nil, usageError{err}
 	}
+	if p.Live && c.report.http == "" {
+		return nil, usagef("--live needs a port to serve on: add --http 127.0.0.1:9464")
+	}
 	if len(p.Outputs) == 0 && c.report.stats == "" && c.report.http == "" {
 		return nil, usagef("nothing to do with the stream: give -o FILE, or -o - for stdout")
 	}
@@ -95,7 +98,7 @@ func (c *recvCommand) run(ctx context.Context) error {
 		return errors.Join(errors.Unwrap(failures[0]), d.Stop()) // there is no need to name the stream
 	}
 	if c.report.http != "" {
-		server, err := web.Serve(c.report.http, d.Stats, log)
+		server, err := web.Serve(c.report.http, d.Stats, d, log)
 		if err != nil {
 			return errors.Join(err, d.Stop())
 		}

@@ -8,6 +8,7 @@ import (
 	"os/signal"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"syscall"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
@@ -32,7 +33,7 @@ type runCommand struct {
 	log     *zap.Logger
 	level   zap.AtomicLevel
 	daemon  *daemon.Daemon
-	server  *web.Server
+	server  atomic.Pointer[web.Server]
 	serving string // the server's address
 
 	plans   []*plan.Stream // as last applied
@@ -68,6 +69,11 @@ func (c *runCommand) load() (*config.Config, []*plan.Stream, error) {
 	settings.Log.Level = cmp.Or(c.report.log.Level, settings.Log.Level)
 	settings.Log.Format = cmp.Or(c.report.log.Format, settings.Log.Format)
 	plans, err := plan.All(settings)
+	for _, p := range plans {
+		if p.Live && settings.HTTP == "" {
+			p.Warnings = append(p.Warnings, `live has no port to serve on: add "http: 127.0.0.1:9464" at the top level`)
+		}
+	}
 	return settings, plans, err
 }
 
@@ -93,6 +99,7 @@ func (c *runCommand) run(ctx context.Context) error {
 	}
 	c.daemon = daemon.New(env)
 	c.daemon.RetryOutputs = true
+	defer func() { c.server.Load().Close() }()
 
 	// Starting and reloading may wait for disks, names and programs. A stop must not.
 	failed := make(chan error, 1)
@@ -138,10 +145,11 @@ func (c *runCommand) serve(addr string) (err error) {
 	if addr == c.serving {
 		return nil
 	}
-	c.server.Close() // first, since the two addresses may overlap
-	c.server = nil
+	c.server.Swap(nil).Close() // first, since the two addresses may overlap
 	if addr != "" {
-		c.server, err = web.Serve(addr, c.stats, c.log)
+		var server *web.Server
+		server, err = web.Serve(addr, c.stats, c.daemon, c.log)
+		c.server.Store(server)
 	}
 	if err != nil {
 		previous := c.serving

@@ -22,7 +22,7 @@ func (t *track) Follow(ssrc uint32, from netip.AddrPort, now time.Time) {
 
 	t.jitter.Flush()
 	t.discontinuity()
-	t.outlets.awaitKeyframe()
+	t.awaitKeyframe()
 	t.ssrc = ssrc
 	if since := t.selector.SilentSince(ssrc, now); !since.IsZero() {
 		t.stream.timeline.Begin(since)
@@ -78,7 +78,7 @@ func (t *track) typeChanged(number uint8, next *payload.Type) {
 	if t.payloads.Current() != nil {
 		t.log.Info(t.now, "payload type changed", zap.Uint8("payload_type", number), zap.String("codec", next.Format.Name))
 		t.flushFrames()
-		t.outlets.awaitKeyframe()
+		t.awaitKeyframe()
 	}
 	t.monitor.Mismatch(next.Mismatch)
 	filler, _ := next.Reassembler.(reassembly.Filler)

@@ -155,12 +155,13 @@ func (t *track) deliver(frame *reassembly.Frame) {
 		return
 	}
 	result := t.outlets.write(t.ssrc, frame)
+	readerWaits := t.feedReaders(frame)
 	if frame.Filler {
 		return
 	}
 	t.countDelivered(frame, result)
 	t.monitor.Delivered(frame, result.waiting && result.queued == 0, t.now)
-	t.feedback.ObserveFrame(frame, result.waiting, t.now)
+	t.feedback.ObserveFrame(frame, result.waiting || readerWaits, t.now)
 }
 
 // receiveRTCP is the way of RTCP, which ends at the participant.

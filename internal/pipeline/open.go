@@ -60,7 +60,7 @@ func open(p *plan.Stream, env Env, retry bool) (*Stream, error) {
 	if err != nil {
 		return nil, errors.Join(err, closeAll(context.Background(), outputs))
 	}
-	if !s.Urgent() {
+	if !s.Urgent() && !s.feedsReader() {
 		for _, t := range s.tracks {
 			t.latency.RaiseMinimum(p.Wait.Recording)
 		}

@@ -13,6 +13,9 @@ import (
 // Stats returns the counters, with ages as of now or of the last packet, if that is later.
 func (s *Stream) Stats(now time.Time) stats.Report {
 	stream := stats.Stream{Name: s.plan.Name, Outputs: []stats.Output{}}
+	if s.plan.Live {
+		stream.Live = &stats.Live{Readers: s.readers}
+	}
 	outputs := make(map[Output]sink.Stats, len(s.outputs))
 	for i, output := range s.outputs {
 		outputs[output] = output.Stats()
@@ -30,7 +33,7 @@ func (s *Stream) Stats(now time.Time) stats.Report {
 func (s *Stream) outputStats(i int, from sink.Stats) stats.Output {
 	planned := &s.plan.Outputs[i]
 	output := stats.Output{
-		Name: planned.Target(), Format: from.Format, State: from.State, File: from.File,
+		Name: planned.Target(), Format: from.Format, State: from.State, File: from.File, FileBytes: from.FileBytes,
 		FramesWritten: from.FramesWritten, FramesDropped: from.FramesDropped,
 		BytesWritten: from.BytesWritten, BytesQueued: from.BytesQueued, WriteErrors: from.WriteErrors,
 		Problems: from.Problems,

@@ -56,6 +56,7 @@ type Stream struct {
 	endpoints []endpoint
 	tracks    []*track
 	outputs   []Output
+	readers   int // how many there are
 	timeline  timeline.Timeline
 	ending    ending
 	finished  bool
@@ -153,7 +154,8 @@ func (s *Stream) MaxDelay() time.Duration {
 
 // feedsReader reports whether someone is waiting for each frame.
 func (s *Stream) feedsReader() bool {
-	return !s.env.Offline && (s.plan.Pace > 0 || slices.ContainsFunc(s.outputs, Output.Live))
+	onlyWatched := s.plan.Live && len(s.outputs) == 0
+	return !s.env.Offline && (onlyWatched || s.plan.Pace > 0 || slices.ContainsFunc(s.outputs, Output.Live))
 }
 
 // Finish hands all that is held to the outputs, and sends BYE.

@@ -49,6 +49,7 @@ type track struct {
 	timeline *timeline.Track
 	pacer    *pace.Pacer // nil unless paced
 	outlets  outlets
+	readers  []readerOutlet
 
 	// Beside it.
 	latency  *latency.Estimator

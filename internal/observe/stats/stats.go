@@ -30,8 +30,15 @@ type Stream struct {
 	// Error says why the stream is not running; it is then being retried.
 	Error   string   `json:"error,omitempty"`
 	Outputs []Output `json:"outputs"`
+	// Live is nil unless the stream is served over HTTP.
+	Live *Live `json:"live,omitempty"`
 	// Problems leaves out those of its tracks and outputs.
 	Problems []problem.Problem `json:"problems,omitempty"`
+}
+
+// Live is the state of a stream's service over HTTP.
+type Live struct {
+	Readers int `json:"readers"`
 }
 
 // Output is the state of one destination.
@@ -43,8 +50,9 @@ type Output struct {
 	// State is waiting (for a reader or a keyframe), writing, stalled, failed
 	// or closed.
 	State string `json:"state"`
-	// File is the file being written, if any.
-	File string `json:"file,omitempty"`
+	// File is the file being written, if any, and FileBytes its size.
+	File      string `json:"file,omitempty"`
+	FileBytes int64  `json:"file_bytes,omitempty"`
 	// Error is the cause of the failed state.
 	Error string `json:"error,omitempty"`
 	// Problems says why what is written will not play as it should.

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 
@@ -60,6 +61,9 @@ func newCollector(snapshot func() stats.Report) *collector {
 	c := &collector{snapshot: snapshot, tracks: trackFamily(), threads: threadFamily(), outputs: outputFamily()}
 	c.streams.labels = []string{"stream"}
 	c.streams.gauge("stream_up", "Whether the stream is listening.", func(s *stats.Stream) float64 { return bit(s.Error == "") })
+	c.streams.gauge("live_readers", "How many are reading the stream over HTTP.", func(s *stats.Stream) float64 {
+		return float64(cmp.Or(s.Live, &stats.Live{}).Readers)
+	})
 	c.ages.labels = c.tracks.labels
 	c.ages.gauge("last_packet_age_seconds", "Time since the source's last packet; absent before the first.",
 		func(t *stats.Track) float64 { return *t.LastPacketAgeMS / 1000 })

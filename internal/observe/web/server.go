@@ -1,7 +1,8 @@
-// Package web serves the read-only status page, health checks and metrics.
+// Package web serves the read-only status page, health checks, metrics and live streams.
 package web
 
 import (
+	"context"
 	"embed"
 	"errors"
 	"fmt"
@@ -16,6 +17,7 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/net/netutil"
 
+	"github.com/rxd/rxd/internal/observe/live"
 	"github.com/rxd/rxd/internal/observe/stats"
 )
 
@@ -28,6 +30,9 @@ const (
 	idleTimeout    = time.Minute
 )
 
+// closeTimeout lets the readers of a stream that has stopped get its end.
+const closeTimeout = 500 * time.Millisecond
+
 //go:embed page
 var embedded embed.FS
 
@@ -36,19 +41,20 @@ type Server struct {
 	server *http.Server
 }
 
-// Serve listens on addr, and answers from what snapshot returns at each request.
-func Serve(addr string, snapshot func() stats.Report, log *zap.Logger) (*Server, error) {
+// Serve listens on addr, and answers from what snapshot returns at each
+// request. The live streams come from media.
+func Serve(addr string, snapshot func() stats.Report, media live.Source, log *zap.Logger) (*Server, error) {
 	listener, err := net.Listen("tcp", addr)
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve HTTP: %w", err)
 	}
 	log.Info("serving status", zap.String("url", "http://"+listener.Addr().String()+"/"))
-	return serve(listener, snapshot, log), nil
+	return serve(listener, routes(snapshot, media), log), nil
 }
 
-func serve(listener net.Listener, snapshot func() stats.Report, log *zap.Logger) *Server {
+func serve(listener net.Listener, handler http.Handler, log *zap.Logger) *Server {
 	server := &http.Server{
-		Handler:        routes(snapshot),
+		Handler:        handler,
 		ReadTimeout:    readTimeout,
 		WriteTimeout:   writeTimeout,
 		IdleTimeout:    idleTimeout,
@@ -65,12 +71,16 @@ func serve(listener net.Listener, snapshot func() stats.Report, log *zap.Logger)
 
 // Close stops the server, which may be nil.
 func (s *Server) Close() {
-	if s != nil {
-		_ = s.server.Close() // it holds no state to lose
+	if s == nil {
+		return
 	}
+	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
+	defer cancel()
+	_ = s.server.Shutdown(ctx) // whoever is not done by then is cut off
+	_ = s.server.Close()
 }
 
-func routes(snapshot func() stats.Report) http.Handler {
+func routes(snapshot func() stats.Report, media live.Source) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(newCollector(snapshot), collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
@@ -78,6 +88,7 @@ func routes(snapshot func() stats.Report) http.Handler {
 
 	mux := http.NewServeMux()
 	mux.Handle("GET /", http.FileServerFS(page))
+	mux.Handle("GET "+live.Prefix, live.NewHandler(media))
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) { serveReadiness(w, snapshot()) })
@@ -86,7 +97,7 @@ func routes(snapshot func() stats.Report) http.Handler {
 		_ = snapshot().WriteJSON(w) // the client has gone
 	})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'")
+		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; media-src 'self' blob:; frame-ancestors 'none'")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
 		mux.ServeHTTP(w, r)

@@ -40,7 +40,7 @@ func (p pipes) ask(text string) net.Conn {
 func withServer(t *testing.T, test func(*testing.T, pipes)) {
 	synctest.Test(t, func(t *testing.T) {
 		listener := make(pipes)
-		defer serve(listener, func() stats.Report { return stats.Report{} }, zap.NewNop()).Close()
+		defer serve(listener, routes(func() stats.Report { return stats.Report{} }, nil), zap.NewNop()).Close()
 		test(t, listener)
 	})
 }

@@ -53,6 +53,7 @@ type Stream struct {
 	RTCP     RTCP
 	SRTP     SRTP
 	VRC      VRC
+	Live     bool // serve it over HTTP
 	Outputs  []Output
 	TimeZone string // for the outputs that name none
 

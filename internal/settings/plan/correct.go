@@ -63,7 +63,7 @@ func (p *planner) criteria(named codec.Format) []func(*candidate) bool {
 	s := &p.settings
 	wanted := func(c *candidate) bool {
 		return slices.ContainsFunc(s.Outputs, func(o config.Output) bool {
-			return o.Track == "" || selects(o.Track, c.Number, reassembly.Kind(c.media.Kind))
+			return o.Track == "" || Selects(o.Track, c.Number, reassembly.Kind(c.media.Kind))
 		})
 	}
 	unusable := func(c *candidate) bool { return p.listPayloads(&candidate{media: c.media}) != nil }

@@ -125,6 +125,7 @@ func (p *planner) copySettings() {
 		SSRC:      s.SSRC,
 		OnLoss:    cmp.Or(s.OnLoss, config.Pass),
 		Pace:      s.Pace,
+		Live:      s.Live,
 		Options:   codec.Options{AllSyncCopies: s.VRC.AllSyncCopies},
 	}
 	if s.VRC.MaxThread != nil {

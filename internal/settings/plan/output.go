@@ -65,7 +65,7 @@ type assignment struct {
 }
 
 // assignOutputs fills in the plan's outputs, and returns the candidates that
-// they take. A stream without outputs takes all that are usable.
+// they take. A stream that is live, or has no outputs, takes all that are usable.
 func (p *planner) assignOutputs(all []*candidate) ([]*candidate, error) {
 	var assignments []assignment
 	for _, output := range p.settings.Outputs {
@@ -87,7 +87,7 @@ func (p *planner) assignOutputs(all []*candidate) ([]*candidate, error) {
 	}
 
 	taken := where(all, func(c *candidate) bool {
-		return c.err == nil && (len(assignments) == 0 ||
+		return c.err == nil && (len(assignments) == 0 || p.settings.Live ||
 			slices.ContainsFunc(assignments, func(a assignment) bool { return slices.Contains(a.tracks, c) }))
 	})
 	for _, a := range assignments {
@@ -162,7 +162,7 @@ func severalTracksError(o *config.Output, format string, tracks []*candidate) er
 
 // selectTracks returns the usable candidates that an output asks for.
 func selectTracks(o *config.Output, all []*candidate) ([]*candidate, error) {
-	asked := where(all, func(c *candidate) bool { return o.Track == "" || selects(o.Track, c.Number, c.kind()) })
+	asked := where(all, func(c *candidate) bool { return o.Track == "" || Selects(o.Track, c.Number, c.kind()) })
 	if len(asked) == 0 {
 		return nil, o.Origin.Errorf("track", "there is no track %s: the stream has %s", textfile.Quote(o.Track), numbers(all))
 	}
@@ -173,9 +173,9 @@ func selectTracks(o *config.Output, all []*candidate) ([]*candidate, error) {
 	return usable, nil
 }
 
-// selects reports whether a track setting means a track. One whose codec is
+// Selects reports whether a track setting means a track. One whose codec is
 // still to be recognised may be of any kind.
-func selects(setting string, number int, kind reassembly.Kind) bool {
+func Selects(setting string, number int, kind reassembly.Kind) bool {
 	if asked, err := strconv.Atoi(setting); err == nil {
 		return asked == number
 	}

@@ -31,6 +31,8 @@ type Stream struct {
 	OnLoss    config.OnLoss
 	Pace      time.Duration
 	Options   codec.Options
+	// Live says that the stream is served over HTTP.
+	Live bool
 }
 
 // Equal reports whether two plans behave alike, whatever they say of lines.

@@ -18,10 +18,11 @@ import (
 	"github.com/rxd/rxd/sink/internal/destination/pattern"
 )
 
-// Config describes a destination: Exec if that is set, else Path.
+// Config describes a destination: Writer or Exec if one is set, else Path.
 type Config struct {
-	Path string
-	Exec []string
+	Path   string
+	Exec   []string
+	Writer io.Writer
 	// Archive holds the parsed Path, and says what becomes of finished files.
 	Archive   archive.Config
 	Segmented bool
@@ -116,6 +117,9 @@ func IsStdout(path string) bool {
 // Open picks the kind of destination by what the path is. When ctx
 // ends, the destination interrupts whatever it can.
 func Open(ctx context.Context, config Config) (Destination, error) {
+	if config.Writer != nil {
+		return &connection{w: config.Writer}, nil
+	}
 	if len(config.Exec) > 0 {
 		return openProgram(ctx, config)
 	}

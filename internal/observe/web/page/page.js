@@ -1,14 +1,17 @@
 // Polls the counters and draws a card for each track. Everything from the
 // server goes in through textContent, never as markup.
 
+import { Player } from "./player.js";
 import { verdict } from "./verdict.js";
 
 const pollMs = 1000;
+// A rate needs two samples, so the second comes sooner.
+const firstPollMs = 400;
 const keptSamples = 60;
 // How many samples back a verdict looks.
 const recentSamples = 10;
 
-const cards = new Map(); // by stream and track: {element, samples}
+const cards = new Map(); // by stream and track: {element, samples, name, player}
 const byId = (id) => document.getElementById(id);
 const clone = (id) => byId(id).content.firstElementChild.cloneNode(true);
 const count = (n) => n.toLocaleString("en");
@@ -21,9 +24,9 @@ function scaled(value, unit) {
 
 // value gets a sample and the one before. floor keeps noise from filling a graph.
 const graphs = [
-  { name: "bitrate", floor: 1000, format: (v) => scaled(v, "bit/s"),
+  { name: "bitrate", isRate: true, floor: 1000, format: (v) => scaled(v, "bit/s"),
     value: (now, was) => 8000 * (now.bytes_received - was.bytes_received) / Math.max(now.at - was.at, 1) },
-  { name: "loss", floor: 1, format: (v) => `${v.toFixed(1)} %`,
+  { name: "loss", isRate: true, floor: 1, format: (v) => `${v.toFixed(1)} %`,
     value: (now, was) => {
       const lost = now.packets_lost - was.packets_lost;
       return lost && 100 * lost / (lost + now.packets_received - was.packets_received);
@@ -37,8 +40,7 @@ function drawGraph(graph, samples) {
   const top = Math.max(graph.floor, ...values) * 1.1;
   const figure = clone("graph");
   figure.querySelector("span").textContent = graph.name;
-  // A rate needs two samples; until then it reads zero.
-  figure.querySelector("b").textContent = graph.format(values.at(-1) ?? graph.value(samples[0], samples[0]));
+  figure.querySelector("b").textContent = graph.isRate && values.length === 0 ? "…" : graph.format(values.at(-1) ?? graph.value(samples[0]));
   figure.querySelector("polyline").setAttribute("points",
     values.map((v, i) => `${keptSamples - values.length + i},${30 - 30 * v / top}`).join(" "));
   return figure;
@@ -55,8 +57,20 @@ function threadItem(thread) {
 
 function outputItem(output) {
   const tone = output.problems ? "bad" : { writing: "good", stalled: "bad", failed: "bad" }[output.state] ?? "idle";
-  return item(tone, `${output.file ?? output.name} (${output.format}): ${output.state}, ${scaled(output.bytes_written, "B")}` +
+  const size = output.file ? output.file_bytes ?? 0 : output.bytes_written;
+  return item(tone, `${output.file ?? output.name} (${output.format}): ${output.state}, ${scaled(size, "B")}` +
+    (output.bytes_written > size ? ` (${scaled(output.bytes_written, "B")} in all files)` : "") +
     (output.frames_dropped ? `, ${count(output.frames_dropped)} frames dropped` : ""));
+}
+
+function drawPlayer(card, track, live) {
+  const element = card.element.querySelector(".player");
+  element.hidden = !live;
+  if (live) {
+    (card.player ??= new Player(element)).follow(track);
+  } else {
+    card.player?.stop();
+  }
 }
 
 function cardFor(key, name) {
@@ -85,6 +99,7 @@ function drawTrack(track, stream) {
   element.querySelector(".graphs").replaceChildren(...graphs.map((graph) => drawGraph(graph, samples)));
   element.querySelector(".threads").replaceChildren(...(track.vrc_threads ?? []).map(threadItem));
   element.querySelector(".outputs").replaceChildren(...outputs.map(outputItem));
+  drawPlayer(card, track, stream.live);
   return fill(card, tone, {
     ".format": [`track ${track.track}`, track.codec, track.width && `${track.width}×${track.height}`].filter(Boolean).join(" · "),
     ".state": track.state.replaceAll("_", " "),
@@ -113,12 +128,15 @@ function draw(report) {
     ...report.tracks.map((track) => drawTrack(track, streams.get(track.stream))),
   ];
   for (const [key, card] of cards) {
-    if (!shown.includes(card)) cards.delete(key);
+    if (shown.includes(card)) continue;
+    card.player?.stop();
+    card.element.remove();
+    cards.delete(key);
   }
   const main = byId("cards");
-  if (shown.length !== main.children.length || shown.some((card, i) => card.element !== main.children[i])) {
-    main.replaceChildren(...shown.map((card) => card.element));
-  }
+  shown.forEach(({ element }, i) => {
+    if (element !== main.children[i]) main.insertBefore(element, main.children[i] ?? null);
+  });
   filter();
   const receiving = report.tracks.filter((track) => track.state === "receiving").length;
   const troubled = shown.filter((card) => card.element.matches(".warn, .bad")).length;
@@ -130,7 +148,7 @@ function filter() {
   for (const card of cards.values()) card.element.hidden = !card.name.toLowerCase().includes(wanted);
 }
 
-async function poll() {
+async function poll(nextMs = pollMs) {
   try {
     const response = await fetch("stats", { signal: AbortSignal.timeout(5 * pollMs) });
     draw(await response.json());
@@ -139,8 +157,8 @@ async function poll() {
     byId("summary").textContent = "rxd does not answer. These figures are old.";
     document.body.classList.add("offline");
   }
-  setTimeout(poll, pollMs);
+  setTimeout(poll, nextMs);
 }
 
 byId("filter").addEventListener("input", filter);
-poll();
+poll(firstPollMs);

@@ -1,0 +1,140 @@
+package pipeline
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/internal/observe/stats"
+	"github.com/rxd/rxd/internal/pipeline/gate"
+	"github.com/rxd/rxd/internal/settings/plan"
+	"github.com/rxd/rxd/internal/settings/textfile"
+	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/sink"
+)
+
+// A Reader is an output that comes and goes while its stream runs. It is in no
+// counter, and changes no wait, so the stream's own outputs get what they would
+// without it. Its owner removes and closes it.
+type Reader struct {
+	*sink.Output
+	tracks     []*track
+	hasPicture bool
+}
+
+// A readerOutlet is one track's way into a Reader.
+type readerOutlet struct {
+	outlet
+	reader *Reader
+}
+
+// AddReader starts to write a format to w. Each of asked is a track's number or
+// kind. With none, the reader gets all that the format can hold.
+func (s *Stream) AddReader(format string, asked []string, w io.Writer, log *zap.Logger) (*Reader, error) {
+	config := sink.Config{Name: s.plan.Name, Writer: w, Format: format, Logger: log}
+	tracks, err := s.chooseTracks(&config, asked)
+	if err != nil {
+		return nil, err
+	}
+	output, err := sink.Open(config)
+	if err != nil {
+		return nil, err
+	}
+	r := &Reader{Output: output, tracks: tracks}
+	for slot, t := range tracks {
+		t.readers = append(t.readers, readerOutlet{outlet{output: output, slot: slot, gate: gate.Gate{Policy: policies[s.plan.OnLoss]}}, r})
+	}
+	s.readers++
+	return r, nil
+}
+
+// RemoveReader gives a reader no more frames.
+func (s *Stream) RemoveReader(r *Reader) {
+	for _, t := range r.tracks {
+		t.readers = slices.DeleteFunc(t.readers, func(o readerOutlet) bool { return o.reader == r })
+	}
+	s.readers--
+}
+
+// chooseTracks fills in the tracks of a config, and returns them.
+func (s *Stream) chooseTracks(config *sink.Config, asked []string) (chosen []*track, refusal error) {
+	for _, setting := range asked {
+		if !slices.ContainsFunc(s.tracks, func(t *track) bool { return t.isMeantBy(setting) }) {
+			return nil, fmt.Errorf("there is no track %s: write video, audio or the number of a track", textfile.Quote(setting))
+		}
+	}
+	for _, t := range s.tracks {
+		if len(asked) > 0 && !slices.ContainsFunc(asked, t.isMeantBy) {
+			continue
+		}
+		with := *config
+		with.Tracks = append(with.Tracks, t.describe())
+		if _, err := with.Check(); err == nil {
+			*config, chosen = with, append(chosen, t)
+		} else if refusal == nil {
+			refusal = fmt.Errorf("track %d, which is %s, does not fit in this .%s: ask for another format", t.plan.Number, t.describe().Codec, config.Format)
+		}
+	}
+	switch {
+	case len(chosen) == 0 || len(asked) > 0 && refusal != nil:
+		return nil, cmp.Or(refusal, errors.New("the stream has no track"))
+	case refusal != nil:
+		config.Logger.Warn("the reader does not get every track", zap.Error(refusal))
+	}
+	return chosen, nil
+}
+
+func (t *track) isMeantBy(setting string) bool {
+	return plan.Selects(setting, t.plan.Number, t.describe().Kind)
+}
+
+// describe tells what is known of the track by now.
+func (t *track) describe() sink.Track {
+	var format *reassembly.Format
+	switch current := t.payloads.Current(); {
+	case current != nil:
+		format = current.Reassembler.Format()
+	case len(t.plan.Payloads) > 0:
+		format = t.plan.Payloads[0].Format
+	default:
+		return sink.Track{Number: t.plan.Number, Kind: t.plan.Kind}
+	}
+	return sink.Track{Number: t.plan.Number, Kind: format.Kind, Codec: format.Codec, Format: format}
+}
+
+// feedReaders reports whether some reader waits for a keyframe.
+func (t *track) feedReaders(frame *reassembly.Frame) (waiting bool) {
+	video := frame.Format.Kind == reassembly.Video
+	for i := range t.readers {
+		o := &t.readers[i]
+		if !video && o.reader.awaitsPicture() {
+			continue
+		}
+		if o.write(t.ssrc, frame) == sink.Queued && video {
+			o.reader.hasPicture = true
+		}
+		waiting = waiting || o.gate.Waiting()
+	}
+	return waiting
+}
+
+// awaitsPicture keeps sound from starting seconds ahead of the first keyframe,
+// after which players and ffmpeg would have stopped looking for video.
+func (r *Reader) awaitsPicture() bool {
+	return !r.hasPicture && slices.ContainsFunc(r.tracks, func(t *track) bool {
+		state := t.monitor.State()
+		return (state == stats.Receiving || state == stats.AwaitingKeyframe) && t.describe().Kind == reassembly.Video
+	})
+}
+
+// awaitKeyframe closes the gate of every output and reader.
+func (t *track) awaitKeyframe() {
+	t.outlets.awaitKeyframe()
+	for i := range t.readers {
+		t.readers[i].gate.Close()
+	}
+}
