@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/internal/observe/stats"
 	"github.com/rxd/rxd/internal/pipeline/gate"
 	"github.com/rxd/rxd/internal/settings/plan"
@@ -22,8 +24,12 @@ import (
 // without it. Its owner removes and closes it.
 type Reader struct {
 	*sink.Output
-	tracks     []*track
+	tracks []*track
+	// hasPicture says that a first picture has been given, whose time is start.
 	hasPicture bool
+	start      time.Duration
+	// soundFirst says that sound began while no video came, and so must not be cut.
+	soundFirst bool
 }
 
 // A readerOutlet is one track's way into a Reader.
@@ -108,24 +114,31 @@ func (t *track) describe() sink.Track {
 
 // feedReaders reports whether some reader waits for a keyframe.
 func (t *track) feedReaders(frame *reassembly.Frame) (waiting bool) {
-	video := frame.Format.Kind == reassembly.Video
+	if len(t.readers) == 0 {
+		return false
+	}
+	video, at := frame.Format.Kind == reassembly.Video, clock.Duration(frame.PTS, frame.Format.ClockRate)
 	for i := range t.readers {
 		o := &t.readers[i]
-		if !video && o.reader.awaitsPicture() {
+		if !video && o.reader.isEarly(at) {
 			continue
 		}
-		if o.write(t.ssrc, frame) == sink.Queued && video {
-			o.reader.hasPicture = true
+		if o.write(t.ssrc, frame) == sink.Queued && video && !o.reader.hasPicture {
+			o.reader.hasPicture, o.reader.start = true, at
 		}
+		o.reader.soundFirst = o.reader.soundFirst || !video && !o.reader.hasPicture
 		waiting = waiting || o.gate.Waiting()
 	}
 	return waiting
 }
 
-// awaitsPicture keeps sound from starting seconds ahead of the first keyframe,
+// isEarly keeps sound from starting seconds ahead of the first keyframe,
 // after which players and ffmpeg would have stopped looking for video.
-func (r *Reader) awaitsPicture() bool {
-	return !r.hasPicture && slices.ContainsFunc(r.tracks, func(t *track) bool {
+func (r *Reader) isEarly(sound time.Duration) bool {
+	if r.hasPicture {
+		return sound < r.start && !r.soundFirst
+	}
+	return slices.ContainsFunc(r.tracks, func(t *track) bool {
 		state := t.monitor.State()
 		return (state == stats.Receiving || state == stats.AwaitingKeyframe) && t.describe().Kind == reassembly.Video
 	})

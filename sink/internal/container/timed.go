@@ -86,6 +86,13 @@ type Segment interface {
 	EndAt(ticks int64)
 }
 
+// Timed is the Writer of a container that keeps time.
+type Timed interface {
+	Writer
+	Segment
+	Holder
+}
+
 // timed is the Writer of a Muxer. It holds the opening frames, to learn
 // the tracks' formats and the earliest time, which becomes zero. After that
 // the Muxer gets each frame as it comes, so no track ever waits for another.
@@ -106,7 +113,7 @@ type timed struct {
 // NewTimed returns the Writer of a Muxer. Headroom is the time left free at the
 // start for a track that is still missing, since its first frames may be older
 // than those of the others.
-func NewTimed(m Muxer, tracks int, headroom int64) Writer {
+func NewTimed(m Muxer, tracks int, headroom int64) Timed {
 	return &timed{
 		muxer: m, headroom: headroom, firstArrival: map[int]time.Time{}, tracks: tracks,
 		earliest: math.MaxInt64, latest: math.MinInt64,

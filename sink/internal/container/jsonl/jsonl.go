@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"strconv"
+	"time"
 
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/container"
@@ -13,45 +14,71 @@ import (
 
 const (
 	timeLayout = "2006-01-02T15:04:05.000000Z"
+	headroom   = 100 * container.Millisecond
 	// maxLine is more than any line's length, in bytes.
 	maxLine = 256
 )
 
+// filler stands for a frame that nobody sent. It has no line, but may be where the time starts.
+var filler = []byte{0}
+
+// A writer times its lines as the containers time their frames.
 type writer struct {
-	w       io.Writer
-	numbers []int
+	container.Timed
+	muxer *muxer
+}
+
+type muxer struct {
+	out     container.Output
+	numbers []int // by track
+	tail    []byte
 	line    []byte
 }
 
 // New returns a writer that numbers the tracks from 0.
 func New(w io.Writer, tracks []*reassembly.Format) container.Writer {
-	numbers := make([]int, len(tracks))
-	for i := range numbers {
-		numbers[i] = i
+	m := &muxer{out: container.NewOutput(w)}
+	for i := range tracks {
+		m.numbers = append(m.numbers, i)
 	}
-	return &writer{w: w, numbers: numbers}
+	return writer{container.NewTimed(m, len(tracks), headroom), m}
 }
 
 // SetNumber implements [container.Numberer].
-func (w *writer) SetNumber(track, number int) { w.numbers[track] = number }
+func (w writer) SetNumber(track, number int) { w.muxer.numbers[track] = number }
 
-func (w *writer) Write(track int, f *reassembly.Frame) error {
+// Pack returns the end of a frame's line, which does not depend on the others.
+func (m *muxer) Pack(_ int, f *reassembly.Frame) ([]byte, error) {
 	if f.Filler {
-		return nil // nobody sent it
+		return filler, nil
 	}
-	b := strconv.AppendInt(append(w.line[:0], `{"track":`...), int64(w.numbers[track]), 10)
-	b = strconv.AppendFloat(append(b, `,"time":`...), float64(f.PTS)/float64(f.Format.ClockRate), 'f', 6, 64)
-	b = container.Wallclock(f).UTC().AppendFormat(append(b, `,"wallclock":"`...), timeLayout)
+	b := container.Wallclock(f).Round(time.Microsecond).UTC().AppendFormat(append(m.tail[:0], `,"wallclock":"`...), timeLayout)
 	b = strconv.AppendInt(append(b, `","size":`...), int64(len(f.Data)), 10)
 	b = strconv.AppendBool(append(b, `,"keyframe":`...), f.Keyframe)
 	b = strconv.AppendBool(append(b, `,"damaged":`...), f.Damaged)
-	w.line = append(b, "}\n"...)
-	_, err := w.w.Write(w.line)
-	return err
+	m.tail = append(b, "}\n"...)
+	return m.tail, nil
 }
 
-func (*writer) Flush() error { return nil }
-func (*writer) Close() error { return nil }
+func (m *muxer) Wait() time.Duration {
+	if !m.out.Seekable() && len(m.numbers) == 1 {
+		return 0
+	}
+	return container.OpeningWait
+}
+
+func (*muxer) Begin([]container.Unit) error { return nil }
+func (*muxer) Finish() error                { return nil }
+
+func (m *muxer) Write(u container.Unit) error {
+	if bytes.Equal(u.Data, filler) {
+		return nil
+	}
+	b := strconv.AppendInt(append(m.line[:0], `{"track":`...), int64(m.numbers[u.Track]), 10)
+	b = strconv.AppendFloat(append(b, `,"time":`...), float64(u.PTS)/container.TickRate, 'f', 6, 64)
+	m.line = append(b, u.Data...)
+	return m.out.Put(m.line)
+}
 
 // Recover drops a last line that was cut off.
 func Recover(file *os.File) error {
