@@ -49,17 +49,18 @@ func (s *shard) newDrops() int64 {
 	return int64(added)
 }
 
-// countMulticastDrops counts what no shard took. The kernel's own counts include
-// all that a filter left to other shards, so they tell how many datagrams came.
-// read must empty the shards, and report whether it could. What arrives
-// meanwhile can only lower the result, and the next count makes up for that.
-func (s *Socket) countMulticastDrops(read func() (emptied bool)) {
+// countOffered notes how many of a group's datagrams have come. The kernel's
+// counts of drops tell, as they include all that a filter left to other shards.
+func (s *Socket) countOffered() {
 	for i := range s.shards {
 		s.shards[i].offered += s.shards[i].newDrops()
 	}
-	if !read() {
-		return
-	}
+}
+
+// countMulticastDrops counts what no shard took. The shards must have been
+// emptied since countOffered. What arrived meanwhile can only lower the result,
+// and the next count makes up for that.
+func (s *Socket) countMulticastDrops() {
 	offered, taken := int64(math.MaxInt64), int64(0)
 	for _, shard := range s.shards {
 		offered, taken = min(offered, shard.offered+shard.taken), taken+shard.taken

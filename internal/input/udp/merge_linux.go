@@ -16,8 +16,7 @@ import (
 // keptQueue is the most memory that a socket keeps for held packets while it has none, in bytes.
 const keptQueue = 64 << 10
 
-// A packetQueue has copies of datagrams. It is bounded by the kernel's buffers
-// that it was filled from.
+// A packetQueue has copies of datagrams: at most a batch from each shard.
 type packetQueue struct {
 	packets []queuedPacket
 	data    []byte
@@ -52,47 +51,28 @@ func (p *queuedPacket) before(other *queuedPacket) bool {
 	return int16(p.sequence-other.sequence) < 0
 }
 
-// A merger puts runs of packets, each in order of arrival, into one order.
-type merger struct {
+// A run is packets in order of arrival: a batch from one shard, or those held.
+type run struct {
 	packetQueue
-	runs     []run
-	runStart int // of the run that is being pushed
-	polled   [1 + maxShards]unix.PollFd
+	next  int
+	shard *shard // nil unless it may have more
 }
 
-// A run is a range of a merger's packets that is not empty.
-type run struct{ next, end int }
+func (r *run) head() *queuedPacket { return &r.packets[r.next] }
 
-func (m *merger) endRun() {
-	if end := len(m.packets); end > m.runStart {
-		m.runs, m.runStart = append(m.runs, run{m.runStart, end}), end
-	}
+// A merger puts runs into one order. It reads a shard's next batch only when
+// the last is used up, so its memory does not grow with a backlog.
+type merger struct {
+	runs   [2 + maxShards]run
+	open   []*run // those with packets left
+	polled [1 + maxShards]unix.PollFd
 }
 
-// merge hands over all packets, and leaves the merger empty. It searches the
-// runs once for each stripe, and not for each packet.
-func (m *merger) merge(take func(p packet, data []byte)) {
-	for len(m.runs) > 0 {
-		first, second := m.earliestRuns()
-		run := &m.runs[first]
-		for more := true; more; more = run.next < run.end && (second == nil || !second.before(&m.packets[run.next])) {
-			p := &m.packets[run.next]
-			take(p.packet, m.bytes(p))
-			run.next++
-		}
-		if run.next == run.end {
-			m.runs = slices.Delete(m.runs, first, first+1)
-		}
-	}
-	m.clear()
-	m.runStart = 0
-}
-
-// earliestRuns returns the run with the earliest packet, and the earliest packet of any other.
-func (m *merger) earliestRuns() (first int, second *queuedPacket) {
-	for i := 1; i < len(m.runs); i++ {
-		head := &m.packets[m.runs[i].next]
-		if best := &m.packets[m.runs[first].next]; head.before(best) {
+// earliest returns the open run with the earliest packet, and the earliest packet of any other.
+func (m *merger) earliest() (first int, second *queuedPacket) {
+	for i := 1; i < len(m.open); i++ {
+		head := m.open[i].head()
+		if best := m.open[first].head(); head.before(best) {
 			first, second = i, best
 		} else if second == nil || head.before(second) {
 			second = head
@@ -105,56 +85,86 @@ func (m *merger) earliestRuns() (first int, second *queuedPacket) {
 // packet that came later is held for the next turn, since a shard that was
 // empty when it was looked at may have got an earlier one.
 func (r *reader) drainShards(g *Group, i int, ready readySet, now time.Time) progress {
-	socket, m := g.sockets[i], &r.merger
+	socket := g.sockets[i]
 	held, arrivals := &socket.held, &socket.clock
-	for j := range held.packets {
-		m.push(held.packets[j].packet, held.bytes(&held.packets[j]))
+	countsDrops := socket.filtered() && (ready == readyUnknown || now.Sub(socket.counted) > multicastCountInterval)
+	if countsDrops {
+		socket.counted, ready = now, readyUnknown
+		socket.countOffered()
 	}
-	m.endRun()
-	if held.clear(); cap(held.data) > keptQueue {
-		*held = packetQueue{}
-	}
+	r.openRuns(socket, ready)
 
-	if socket.filtered() && (ready == readyUnknown || now.Sub(socket.counted) > multicastCountInterval) {
-		socket.counted = now
-		socket.countMulticastDrops(func() bool { return r.readShards(socket, readyUnknown, time.Now()) })
-	} else {
-		r.readShards(socket, ready, now)
-	}
-	if len(m.packets) >= int(socket.steering().cycle()/2) {
-		socket.pool.noteBurst(g, socket, now)
-	}
-
-	m.merge(func(p packet, data []byte) {
-		if p.at.After(now) || len(held.packets) > 0 {
-			held.push(p, data)
+	var count uint32
+	emptied := r.merge(socket, now, func(p *packet, data []byte) {
+		if count++; p.at.After(now) || len(held.packets) > 0 {
+			held.push(*p, data)
 			return
 		}
 		arrivals.last = clock.Latest(arrivals.last, p.at)
 		g.handler.Receive(i, p.from, data, arrivals.last)
 	})
+	if countsDrops && emptied {
+		socket.countMulticastDrops()
+	}
+	if count >= socket.steering().cycle()/2 {
+		socket.pool.noteBurst(g, socket, now)
+	}
 	arrivals.emptied = clock.Latest(arrivals.emptied, now)
 	return progress{reached: now, holding: len(held.packets) > 0}
 }
 
-// readShards gives the merger a run from each ready shard, with at least all
-// that came before now. It reports whether it left them empty.
-func (r *reader) readShards(socket *Socket, ready readySet, now time.Time) (emptied bool) {
+// openRuns takes the socket's held packets, and a batch from each ready shard.
+func (r *reader) openRuns(socket *Socket, ready readySet) {
 	m := &r.merger
+	if held := &socket.held; len(held.packets) > 0 {
+		run := &m.runs[0]
+		run.packets, run.data = append(run.packets[:0], held.packets...), append(run.data[:0], held.data...)
+		run.next, run.shard, m.open = 0, nil, append(m.open, run)
+		if held.clear(); cap(held.data) > keptQueue {
+			*held = packetQueue{}
+		}
+	}
 	if ready == readyUnknown {
 		ready = m.poll(socket.shards)
 	}
-	emptied = true
 	for i := range socket.shards {
-		shard := &socket.shards[i]
-		for more := ready&(1<<i) != 0; more; {
-			count := r.read(socket, shard.fd, m.push)
-			shard.taken += int64(count)
-			if more = count == batchSize; more && len(m.packets) > m.runStart && m.packets[len(m.packets)-1].at.After(now) {
-				more, emptied = false, false
-			}
+		if run := &m.runs[len(m.open)]; ready&(1<<i) != 0 && r.fill(run, socket, &socket.shards[i]) {
+			m.open = append(m.open, run)
 		}
-		m.endRun()
+	}
+}
+
+// fill replaces a run with a shard's next batch, and reports whether there was one.
+func (r *reader) fill(run *run, socket *Socket, from *shard) bool {
+	run.clear()
+	run.next, run.shard = 0, nil
+	count := r.read(socket, from.fd, run.push)
+	if from.taken += int64(count); count == batchSize {
+		run.shard = from
+	}
+	return len(run.packets) > 0
+}
+
+// merge hands over the open runs, and what else their shards got before now. It
+// reports whether that left the shards empty. The runs are searched once for
+// each stripe, and not for each packet.
+func (r *reader) merge(socket *Socket, now time.Time, take func(p *packet, data []byte)) (emptied bool) {
+	m := &r.merger
+	emptied = true
+	for len(m.open) > 0 {
+		first, second := m.earliest()
+		run := m.open[first]
+		var last *queuedPacket
+		for run.next < len(run.packets) && (last == nil || second == nil || !second.before(run.head())) {
+			last = run.head()
+			take(&last.packet, run.bytes(last))
+			run.next++
+		}
+		if run.next < len(run.packets) || run.shard != nil && !last.at.After(now) && r.fill(run, socket, run.shard) {
+			continue
+		}
+		emptied = emptied && run.shard == nil
+		m.open = slices.Delete(m.open, first, first+1)
 	}
 	return emptied
 }

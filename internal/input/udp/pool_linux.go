@@ -17,7 +17,7 @@ const (
 	// keyframeBuffer holds a keyframe of 2 MB, on top of what may wait before it.
 	keyframeBuffer = 3 << 20
 	// cheapShards are too few to be worth saving. Past them, ports start with keyframeBuffer.
-	cheapShards = 1024
+	cheapShards = 2048
 
 	// regrowInterval is how often a port may ask for more shards.
 	regrowInterval = time.Second
@@ -109,7 +109,7 @@ func (s *Socket) resizable() bool { return len(s.shards) > 1 && !s.local.Addr().
 // otherwise for those to come.
 func (p *shardPool) resize(spare, ports int, groups []*Group) {
 	p.mu.Lock()
-	p.limit, p.ports = max(spare, 0)*7/8, ports // the rest is for HTTP clients and hooks
+	p.limit, p.ports = max(spare, 0)*7/8, ports // the rest is for HTTP clients
 	share := p.fairShare()
 	fits := p.used+p.promised() <= p.limit
 	p.mu.Unlock()
