@@ -80,7 +80,7 @@ func TestFileIsWrittenInBatchesAndSoon(t *testing.T) {
 			time.Sleep(gap)
 		}
 		mustClose(t, o)
-		if limit := int(frames*gap/verbatimTick) + 2; f.writes > limit {
+		if limit := int(frames*gap/verbatimTick) + 3; f.writes > limit { // with the first frame, and a part of a tick at each end
 			t.Errorf("%d writes, want at most %d", f.writes, limit)
 		}
 	})

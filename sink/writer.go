@@ -7,17 +7,15 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/sink/internal/destination"
 )
 
 const (
 	// A tick is how long frames gather before they go to a file. With what a
 	// muxer holds back, it is what kill -9 costs, and must stay under a second.
-	framedTick   = 250 * time.Millisecond
-	verbatimTick = 400 * time.Millisecond
-	// Outputs tick in this many groups. A group shares one wake-up, and reuses
-	// the memory that the one before has just freed.
-	tickGroups = 5
+	framedTick   = 4 * clock.Tick
+	verbatimTick = 6 * clock.Tick
 	// The wait after a failure doubles from minBackoff to maxBackoff, and
 	// starts afresh after steadyTime without one.
 	minBackoff = 250 * time.Millisecond
@@ -25,7 +23,8 @@ const (
 	steadyTime = 30 * time.Second
 )
 
-// writers counts the writers made, to deal them out to the groups.
+// writers counts the writers made, to spread them over the clock's ticks. Each
+// then reuses the memory that those before have just freed.
 var writers atomic.Int64
 
 // A writer is an output's goroutine: it empties the queue, and deals with faults.
@@ -35,7 +34,7 @@ type writer struct {
 	recorder *recorder
 	logger   *zap.Logger
 	block    bool
-	group    int64 // which of the tickGroups
+	phase    time.Duration
 
 	backoff  time.Duration
 	failedAt time.Time
@@ -45,7 +44,7 @@ type writer struct {
 func newWriter(config Config, q *queue, dest destination.Destination) *writer {
 	return &writer{
 		queue: q, dest: dest, recorder: newRecorder(config, q, dest), logger: config.Logger, block: config.Block,
-		group: writers.Add(1) % tickGroups,
+		phase: time.Duration(writers.Add(1)) * clock.Tick,
 	}
 }
 
@@ -115,8 +114,7 @@ func (w *writer) nextTick(now time.Time) time.Time {
 	if w.recorder.verbatim() {
 		tick = verbatimTick
 	}
-	shifted := now.Add(tick / tickGroups * time.Duration(w.group))
-	return now.Add(tick - shifted.Sub(shifted.Truncate(tick)))
+	return now.Add(tick - clock.SinceMultiple(now.Add(w.phase), tick))
 }
 
 // recover gives up the containers that a fault has broken, and reports whether

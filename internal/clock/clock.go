@@ -4,6 +4,15 @@ package clock
 
 import "time"
 
+// Tick is the period of batched work. Readers and writers all wake at its
+// multiples on the wall clock, as a wake-up costs more than most of their work.
+const Tick = 60 * time.Millisecond
+
+// SinceMultiple returns how long ago the wall clock was at a multiple of step.
+func SinceMultiple(now time.Time, step time.Duration) time.Duration {
+	return now.Sub(now.Truncate(step))
+}
+
 // Earliest returns the deadline that comes first.
 func Earliest(a, b time.Time) time.Time {
 	if a.IsZero() || !b.IsZero() && b.Before(a) {

@@ -20,6 +20,10 @@ TEXT ·skipAVX2(SB), NOSPLIT, $0-32
 // Wherever it begins, a start code puts 00 00 or 00 01 at an odd offset. Few
 // blocks have either, and looking for them takes a third of the loads.
 block:
+	// A frame has often left the cache, and the CPU's own prefetch stops at each page.
+	PREFETCHT0 2048(SI)
+	PREFETCHT0 2112(SI)
+
 	VPANDN   1(SI), Y3, Y5
 	VPANDN   33(SI), Y3, Y6
 	VPANDN   65(SI), Y3, Y7

@@ -9,7 +9,7 @@ import (
 )
 
 // maxTick is the longest that datagrams are left in a socket.
-const maxTick = 60 * time.Millisecond
+const maxTick = clock.Tick
 
 // ticks are what a handler's delay is rounded down to. They are few, and each
 // divides the one before, so that groups share loops and loops share wake-ups.

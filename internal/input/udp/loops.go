@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/rxd/rxd/internal/clock"
 )
 
 // Loops read the sockets of any number of groups.
@@ -26,7 +28,8 @@ type Loops struct {
 
 // NewLoops returns loops without groups.
 func NewLoops() *Loops {
-	return &Loops{epoch: time.Now(), timers: newTimerSet(), groups: map[*Group]struct{}{}, spare: newReader()}
+	now := time.Now()
+	return &Loops{epoch: now.Add(-clock.SinceMultiple(now, maxTick)), timers: newTimerSet(), groups: map[*Group]struct{}{}, spare: newReader()}
 }
 
 // ShareDescriptors says how many file descriptors nothing else needs, and how
