@@ -19,10 +19,6 @@ const (
 	exitUsage   = 2
 )
 
-// gcPercent keeps the heap close to what is in use. That costs little, since a
-// running stream allocates nothing, and it hands a burst's memory on for reuse.
-const gcPercent = 25
-
 // A usageError is a fault in a flag, a config or an SDP.
 type usageError struct{ error }
 
@@ -45,7 +41,7 @@ func execute() int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(gcPercent)
+		keepHeapSmall()
 	}
 
 	root := newRootCommand()
