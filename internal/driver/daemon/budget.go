@@ -34,6 +34,20 @@ func outputDescriptors(outputs []plan.Output) (count int) {
 	return count
 }
 
+// cutDescriptors returns what outputs need besides, when all end a segment at
+// once: the finished file, its folder and a hook.
+func cutDescriptors(outputs []plan.Output) (count int) {
+	for _, output := range outputs {
+		if output.Segment > 0 || output.SegmentSize > 0 {
+			count += 2
+		}
+		if len(output.OnSegment) > 0 {
+			count += programDescriptors
+		}
+	}
+	return count
+}
+
 // surplus returns the descriptors that these streams leave for shards, and how
 // many of their ports take media. Streams that leave have closed their sockets,
 // but not yet their outputs.
@@ -49,7 +63,7 @@ func (b *budget) surplus(plans []*plan.Stream, leaving []*receiver) (spare, port
 				ports++
 			}
 		}
-		spare -= len(endpoints) + outputDescriptors(p.Outputs)
+		spare -= len(endpoints) + outputDescriptors(p.Outputs) + cutDescriptors(p.Outputs)
 	}
 	for _, r := range leaving {
 		spare -= outputDescriptors(r.plan().Outputs)
