@@ -92,7 +92,7 @@ type ratio struct {
 var rows = []row{{
 	name: "record", title: "64 streams of 4 Mbit/s to mkv files",
 	workload: workload{streams: 64, rate: 4 * mbit}, view: cost,
-	setups: []setup{rxdStock, rxdLarge, rxdNACKs, bareLarge, gstreamerLarge, ffmpegLarge},
+	setups: []setup{rxdStock, rxdLarge, rxdNACKs, baselineStock, bareLarge, gstreamerLarge, ffmpegLarge},
 	ratios: []ratio{
 		{packetCost, rxdStock, rxdLarge, 1.25},
 		{packetCost, rxdNACKs, rxdStock, 1.6},
