@@ -2,45 +2,47 @@ package extract
 
 import (
 	"math"
-	"net/netip"
 	"slices"
 
 	"github.com/rxd/rxd/internal/driver/probe"
-	"github.com/rxd/rxd/internal/settings/plan"
 	"github.com/rxd/rxd/internal/settings/sdp"
 )
 
 // chooseAll makes a job of each stream that can be written, and lists each
 // that cannot. After a partial survey, no stream's end is known.
-func (c *chooser) chooseAll(streams []*probe.Stream, partial bool) (choice, error) {
+func (c *chooser) chooseAll(streams []*probe.Stream, found finding) (choice, error) {
 	var chosen choice
-	byDestination := map[netip.AddrPort][]*job{}
+	byDestination := map[probe.Key][]*job{}
+	repairs := where(found.Streams, func(s *probe.Stream) bool { return s.Repeats != nil })
 	for _, stream := range streams {
 		session, wanted := c.describe(stream)
 		if !wanted || !isMedia(stream) {
 			continue
 		}
-		planned, err := c.planOneOfAll(stream, session)
+		j, err := c.planOneOfAll(stream, session, finding{&probe.Result{Streams: repairs}, found.partial})
 		if err != nil {
-			chosen.skipped = append(chosen.skipped, skipped{stream.Key, err})
+			chosen.skip(stream, err.Error())
 			continue
 		}
-		j := &job{plan: planned, sources: []uint32{stream.SSRC}, lastPacket: stream.LastPacket}
-		j.reinvites = c.followReinvites(planned, []*probe.Stream{stream})
-		if partial {
+		j.sources, j.lastPacket = []*probe.Stream{stream}, stream.LastPacket
+		j.reinvites = c.followReinvites(j.plan, j.sources)
+		if found.partial {
 			j.lastPacket = math.MaxInt64
 		}
-		chosen.jobs, byDestination[stream.To] = append(chosen.jobs, j), append(byDestination[stream.To], j)
+		chosen.jobs, byDestination[stream.Destination()] = append(chosen.jobs, j), append(byDestination[stream.Destination()], j)
 	}
 	if len(chosen.jobs) == 0 {
-		return choice{}, refusef("none of the streams can be written")
+		return choice{}, errNoneWritable
 	}
 
 	// Retransmissions have an SSRC of their own (RFC 4588 §5.3).
 	for _, stream := range where(streams, func(s *probe.Stream) bool { return s.Format.Retransmission() }) {
-		jobs := byDestination[stream.To]
-		if i := slices.IndexFunc(jobs, func(j *job) bool { _, ok := j.plan.Tracks[0].RTX[stream.Types[0]]; return ok }); i >= 0 {
-			jobs[i].sources, jobs[i].lastPacket = append(jobs[i].sources, stream.SSRC), max(jobs[i].lastPacket, stream.LastPacket)
+		jobs := byDestination[stream.Destination()]
+		if i := slices.IndexFunc(jobs, func(j *job) bool {
+			_, ok := j.plan.Tracks[0].RTX[stream.Types[0]]
+			return ok && (stream.Repeats == nil || stream.Repeats.SSRC == j.sources[0].SSRC)
+		}); i >= 0 {
+			jobs[i].sources, jobs[i].lastPacket = append(jobs[i].sources, stream), max(jobs[i].lastPacket, stream.LastPacket)
 		}
 	}
 	return chosen, nil
@@ -72,22 +74,20 @@ func (c *chooser) describe(stream *probe.Stream) (session *sdp.Session, wanted b
 	return &sdp.Session{Name: c.session.Name, Media: media}, c.wantsTrack(best, media[0].Kind)
 }
 
-func (c *chooser) planOneOfAll(stream *probe.Stream, session *sdp.Session) (*plan.Stream, error) {
+func (c *chooser) planOneOfAll(stream *probe.Stream, session *sdp.Session, found finding) (*job, error) {
 	settings := c.settings
-	settings.Name = stream.Name()
 	settings.Outputs = slices.Clone(settings.Outputs)
 	for i := range settings.Outputs {
 		settings.Outputs[i].Track = ""
 	}
 	// Among many streams, --codec and its parameters are for those not known.
-	if stream.Format.Name != "" && !isCodec(settings.Codec, stream) {
+	if stream.Format.Name != "" && !isCodec(settings.Codec, stream) && (settings.Codec != "" || !stream.LacksRate()) {
 		settings.Codec, settings.FMTP, settings.ClockRate = "", "", 0
 	}
-	if obstacle := stream.Obstacle(); obstacle != "" && settings.Codec == "" {
-		return nil, refusef("%s", obstacle)
+	described := *stream
+	described.Session, described.Section = session, 0
+	if reason := obstacle(settings, &described); reason != "" {
+		return nil, refusef("%s", reason)
 	}
-	if session == nil || !agrees(settings, stream) {
-		return planBare(settings, stream)
-	}
-	return newPlan(settings, &sdp.Session{Name: session.Name, Media: []sdp.Media{addressed(session.Media[0], stream)}})
+	return planTracks(settings, []track{{&described}}, found)
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/rxd/rxd/internal/codec"
 	"github.com/rxd/rxd/internal/driver/probe"
 	"github.com/rxd/rxd/internal/settings/config"
-	"github.com/rxd/rxd/internal/settings/plan"
 	"github.com/rxd/rxd/internal/settings/sdp"
 )
 
@@ -35,8 +34,14 @@ type choice struct {
 // A skipped stream is one that was asked for, and cannot be written.
 type skipped struct {
 	probe.Key
-	reason error
+	reason string
 }
+
+func (c *choice) skip(s *probe.Stream, reason string) {
+	c.skipped = append(c.skipped, skipped{s.Key, reason})
+}
+
+var errNoneWritable = refusef("none of the streams can be written")
 
 // newChooser finds what is wrong with the options before any capture is read.
 func newChooser(options Options) (*chooser, error) {
@@ -123,7 +128,7 @@ func (c *chooser) choose(found finding) (choice, error) {
 	case len(streams) == 0 && c.selects():
 		return choice{}, refusef("no stream matches %s", c.selection())
 	case c.all:
-		return c.chooseAll(streams, found.partial)
+		return c.chooseAll(streams, found)
 	}
 	chosen, err := c.chooseOne(withoutMoved(streams), found)
 	if err == nil {
@@ -136,50 +141,7 @@ func (c *chooser) chooseOne(streams []*probe.Stream, found finding) (choice, err
 	if c.session != nil {
 		return c.chooseBySDP(streams, found)
 	}
-	planned, err := c.planWithoutSDP(c.meant(streams))
-	return choice{jobs: []*job{{plan: planned}}}, err
-}
-
-// meant narrows the streams down to those that may be meant when there is no SDP.
-func (c *chooser) meant(streams []*probe.Stream) []*probe.Stream {
-	streams = where(prefer(streams, isMedia), c.ofWantedKind)
-	if c.settings.Codec != "" {
-		streams = prefer(streams, func(s *probe.Stream) bool { return s.Format.Name == "" || isCodec(c.settings.Codec, s) })
-	}
-	// One port may have several senders in turn, which the pipeline follows.
-	if c.port != 0 && len(destinations(streams)) == 1 {
-		streams = prefer(streams, (*probe.Stream).Supported)
-		streams = slices.CompactFunc(streams, func(a, b *probe.Stream) bool { return a.Format.Name == b.Format.Name })
-	}
-	return streams
-}
-
-// planWithoutSDP plans for a lone stream, or for the tracks of one session in the
-// capture, and refuses anything else.
-func (c *chooser) planWithoutSDP(streams []*probe.Stream) (*plan.Stream, error) {
-	if len(streams) == 0 {
-		return nil, refusef("no stream matches --track")
-	}
-	first, settings := streams[0], c.settings
-	settings.Name = first.Name()
-	if len(streams) > 1 {
-		several := fmt.Sprintf("there are %d streams: choose one with --ssrc or --port, or write all with -o FOLDER/", len(streams))
-		if settings.Codec != "" || !oneSession(streams) {
-			return nil, refusef("%s", several)
-		}
-		planned, err := planSession(settings, streams)
-		if err != nil {
-			return nil, refusef("%s\n%s", several, err.Error())
-		}
-		return planned, nil
-	}
-	switch obstacle := first.Obstacle(); {
-	case obstacle != "" && settings.Codec == "":
-		return nil, refusef("%s", obstacle)
-	case first.Session != nil && agrees(settings, first):
-		return planSession(settings, streams)
-	}
-	return planBare(settings, first)
+	return c.chooseWithoutSDP(streams, found)
 }
 
 func isMedia(s *probe.Stream) bool { return s.Format.Primary() }
@@ -189,25 +151,15 @@ func isCodec(name string, s *probe.Stream) bool {
 	return ok && named.Name == s.Format.Name
 }
 
-// ofWantedKind applies --track to a stream. Without an SDP its kind goes by its
-// clock, which is 90 kHz for all video (RFC 3551 §5).
+// ofWantedKind applies --track to a stream.
 func (c *chooser) ofWantedKind(s *probe.Stream) bool {
-	kind := "audio"
-	switch {
-	case s.Session != nil:
-		kind = s.Session.Media[0].Kind
-	case s.Format.ClockRate == 0:
-		return true
-	case s.Format.ClockRate == 90000:
-		kind = "video"
-	}
-	return c.wantsTrack(s.Section, kind)
+	return s.Kind() == "" || c.wantsTrack(s.Section, s.Kind())
 }
 
-func destinations(streams []*probe.Stream) map[netip.AddrPort]bool {
-	distinct := map[netip.AddrPort]bool{}
+func destinations(streams []*probe.Stream) map[probe.Key]bool {
+	distinct := map[probe.Key]bool{}
 	for _, s := range streams {
-		distinct[s.To] = true
+		distinct[s.Destination()] = true
 	}
 	return distinct
 }

@@ -245,7 +245,7 @@ func TestAChangeOfCodecIsFollowed(t *testing.T) {
 		want    string
 	}{
 		"by a re-INVITE":          {slices.Concat(invite(audioLines), call[:10], invite("m=audio 4000 RTP/AVP 97", "a=rtpmap:97 PCMA/8000"), call[10:]), spoken(1) + spoken(2)},
-		"to an unsupported codec": {changing([]uint8{0, 18}, talk(1, 0, 10), talk(2, 10, 20)), spoken(1)},
+		"to an unsupported codec": {changing([]uint8{0, 4}, talk(1, 0, 10), talk(2, 10, 20)), spoken(1)},
 		"between recognised ones": {changing([]uint8{96, 98}, h264, h265), video() + joined(clip.H265())},
 	} {
 		o, got := trial{packets: c.packets, output: "out"}.run(t), ""
@@ -269,9 +269,8 @@ func TestRefusalsSayWhatCame(t *testing.T) {
 		"asks for h264 with payload type 96":         {packets: call, sdp: ct.SDP("127.0.0.1", videoLines)},
 		"no stream matches --track":                  {packets: call, track: "video"},
 		"give --sdp FILE, or --codec":                {packets: ct.Speech(alice, bob, 0xFF, 96, 10)},
-		`"g729" is not supported`:                    {packets: ct.Speech(alice, bob, 1, 18, 10)},
+		`"g723" is not supported`:                    {packets: ct.Speech(alice, bob, 1, 4, 10)},
 		"holds 1 packet: 1 other UDP (to port 5060)": {packets: sip("192.0.2.1", "192.0.2.2", "")},
-		"interleaved in RTSP over TCP":               {packets: ct.Segments(999, ct.Message(alice, bob, "RTSP/1.0 200 OK\r\nTransport: RTP/AVP/TCP;interleaved=0-1", ""))},
 		"parameter sets (SPS and PPS) have not come": {packets: film[len(film)-8:], codec: "h264"},
 	} {
 		tr.output = "out"

@@ -50,7 +50,7 @@ func (c *chooser) rank(media *sdp.Media, s *probe.Stream) rank {
 		return sameType
 	}
 	agreement := s.Agreement(format)
-	if agreement < 0 && s.Recognized[format.Type] != "" || s.Evidence == probe.FromSDP && s.Format.Name != format.Name {
+	if agreement < 0 && s.Findings[format.Type].Name != "" || s.Evidence == probe.FromSDP && s.Format.Name != format.Name {
 		return unfit
 	}
 	return sameType + rank(agreement)
@@ -85,7 +85,7 @@ func (c *chooser) locate(streams []*probe.Stream) ([]fit, error) {
 			}
 			media := &c.session.Media[number]
 			fitting := where(streams, func(s *probe.Stream) bool {
-				return c.rank(media, s) == level && !taken(fits, s.To, typeIn(media, s)) && (level == sameAddress || goesWith(s, anchor))
+				return c.rank(media, s) == level && !taken(fits, s, typeIn(media, s)) && (level == sameAddress || goesWith(s, anchor))
 			})
 			switch count := len(destinations(fitting)); {
 			case count == 1:
@@ -108,8 +108,10 @@ func typeIn(media *sdp.Media, s *probe.Stream) uint8 {
 	return format.Type
 }
 
-func taken(fits []fit, to netip.AddrPort, payloadType uint8) bool {
-	return slices.ContainsFunc(fits, func(f fit) bool { return f.stream != nil && f.stream.To == to && f.payloadType == payloadType })
+func taken(fits []fit, s *probe.Stream, payloadType uint8) bool {
+	return slices.ContainsFunc(fits, func(f fit) bool {
+		return f.stream != nil && f.stream.Destination() == s.Destination() && f.payloadType == payloadType
+	})
 }
 
 // goesWith reports whether a stream may be of the same session as the anchor.
@@ -140,12 +142,12 @@ func (c *chooser) chooseBySDP(streams []*probe.Stream, found finding) (choice, e
 		return choice{}, refusef("no stream fits %s, which asks for %s", textfile.Printable(c.session.Name), c.asked())
 	}
 
-	session := *c.session
+	j, session := &job{}, *c.session
 	session.Media = slices.Clone(session.Media)
 	for number, fit := range fits {
 		switch media := &session.Media[number]; {
 		case fit.stream != nil:
-			*media = addressed(*media, fit.stream)
+			*media = addressed(*media, fit.stream, j.routes.place(fit.stream))
 		case !c.wants(number):
 		case found.partial && !c.selects() && media.Port != 0: // it may yet start
 			if !media.Addr.IsMulticast() {
@@ -155,8 +157,16 @@ func (c *chooser) chooseBySDP(streams []*probe.Stream, found finding) (choice, e
 			media.Err = media.Position.Errorf("none of the packets taken from the capture is for this section")
 		}
 	}
-	planned, err := newPlan(c.settings, &session)
-	return choice{jobs: []*job{{plan: planned}}}, err
+	j.plan, err = newPlan(c.settings, &session)
+	chosen := choice{jobs: []*job{j}}
+	for _, s := range streams {
+		described := slices.ContainsFunc(fits, func(f fit) bool { return f.stream != nil && f.stream.Destination() == s.Destination() }) ||
+			slices.ContainsFunc(c.session.Media, func(m sdp.Media) bool { return c.rank(&m, s) > unfit })
+		if !described && s.Format.Name != "" && isMedia(s) && c.ofWantedKind(s) && oneSender([]*probe.Stream{first, s}) {
+			chosen.skip(s, fmt.Sprintf("%s does not describe it", textfile.Printable(c.session.Name)))
+		}
+	}
+	return chosen, err
 }
 
 // asked describes the wanted sections, as in "h264 with payload type 96".

@@ -1,9 +1,8 @@
 package extract
 
 import (
-	"cmp"
 	"errors"
-	"maps"
+	"net/netip"
 	"slices"
 
 	"github.com/rxd/rxd/internal/driver/probe"
@@ -28,62 +27,73 @@ func agrees(settings config.Stream, stream *probe.Stream) bool {
 	return settings.Codec == "" || isCodec(settings.Codec, stream)
 }
 
-// oneSession reports whether the capture's SDPs make the streams the tracks of
-// one sender. An offer and its answer number their sections alike (RFC 3264 §6).
-func oneSession(streams []*probe.Stream) bool {
-	sections := map[int]bool{}
-	for _, s := range streams {
-		if s.Session == nil || sections[s.Section] || s.From.Addr() != streams[0].From.Addr() || !goesWith(s, streams[0]) {
-			return false
-		}
-		sections[s.Section] = true
+// obstacle says why a stream cannot be written, unless the settings overcome that.
+func obstacle(settings config.Stream, s *probe.Stream) string {
+	switch {
+	case s.LacksKey() && settings.SRTP.KeyFile != "":
+		return ""
+	case s.LacksKey() && (s.Encryption != probe.SRTP || s.Format.Name != ""):
+	case s.LacksRate() && (settings.ClockRate != 0 || settings.FMTP != ""):
+		return ""
+	case settings.Codec != "" && !isCodec(settings.Codec, s): // the user's word holds
+		return ""
 	}
-	return true
+	return s.Obstacle()
 }
 
-// planSession plans for streams of which oneSession is true. Each track keeps
-// the number of its section.
-func planSession(settings config.Stream, streams []*probe.Stream) (*plan.Stream, error) {
-	session := sdp.Session{Name: streams[0].Session.Name}
-	for _, s := range streams {
-		for len(session.Media) <= s.Section {
+// planTracks plans for tracks as the capture's SDPs or their packets describe
+// them. Each keeps the number of its section, if no two have the same: an offer
+// and its answer number their sections alike (RFC 3264 §6).
+func planTracks(settings config.Stream, tracks []track, found finding) (*job, error) {
+	first, j := tracks[0][0], &job{}
+	settings.Name, settings.SDP = first.Name(), ""
+	// Until all of a stream has been seen, the pipeline must tell its types.
+	if len(tracks) == 1 && (!agrees(settings, first) || first.Format.Name == "" || first.Session == nil && found.partial) {
+		return planBare(settings, first)
+	}
+	numbered := !slices.ContainsFunc(tracks, func(t track) bool {
+		return t[0].Session == nil || len(where(tracks, func(other track) bool { return other[0].Section == t[0].Section })) > 1
+	})
+	session := sdp.Session{Name: first.Media().Position.File}
+	for number, t := range tracks {
+		if numbered {
+			number = t[0].Section
+		}
+		for len(session.Media) <= number {
 			session.Media = append(session.Media, sdp.Media{Err: errNotChosen})
 		}
-		session.Media[s.Section] = addressed(s.Session.Media[0], s)
+		t = t.withRepairs(found.Streams)
+		session.Media[number] = addressed(t.media(), t[0], j.routes.place(t...))
 	}
-	planned, err := newPlan(settings, &session)
-	if err != nil {
+	var err error
+	if j.plan, err = newPlan(settings, &session); err != nil {
 		return nil, err
 	}
-	planned.Skipped = where(planned.Skipped, func(s plan.Skipped) bool { return session.Media[s.Number].Err == nil })
-	return planned, nil
+	j.plan.Skipped = where(j.plan.Skipped, func(s plan.Skipped) bool { return !errors.Is(session.Media[s.Number].Err, errNotChosen) })
+	return j, nil
 }
 
-// planBare plans for a stream without an SDP.
-func planBare(settings config.Stream, stream *probe.Stream) (*plan.Stream, error) {
-	// The pipeline follows a change of codec only if it is left to tell them.
-	codecs := slices.Compact(slices.Sorted(maps.Values(stream.Recognized)))
-	mayChange := stream.Evidence == probe.FromStaticType || len(codecs) > 1
-	if !mayChange || settings.FMTP != "" || settings.ClockRate != 0 {
-		settings.Codec = cmp.Or(settings.Codec, stream.Format.Name)
+// planBare plans for a stream as recv does without an SDP.
+func planBare(settings config.Stream, stream *probe.Stream) (j *job, err error) {
+	if settings.Codec == "" && (settings.FMTP != "" || settings.ClockRate != 0) {
+		settings.Codec = stream.Format.Name
 	}
-	settings.SDP = ""
-	planned, err := newPlan(settings, nil)
-	if err != nil {
+	j = &job{}
+	if j.plan, err = newPlan(settings, nil); err != nil {
 		return nil, err
 	}
-	track := &planned.Tracks[0]
-	track.Addr, track.RTCP.Port = stream.To, max(stream.To.Port(), stream.To.Port()+1)
-	return planned, nil
+	track := &j.plan.Tracks[0]
+	track.Addr, track.RTCP.Port = j.routes.place(stream), max(stream.To.Port(), stream.To.Port()+1)
+	return j, nil
 }
 
-// addressed returns a media section as it would be had it been written for
-// the stream: with its address, and its payload type first.
-func addressed(media sdp.Media, stream *probe.Stream) sdp.Media {
-	if media.Port != stream.To.Port() {
+// addressed returns a media section as it would be had it been written for the
+// stream at an address, with the stream's payload type first.
+func addressed(media sdp.Media, stream *probe.Stream, addr netip.AddrPort) sdp.Media {
+	if media.Port != addr.Port() {
 		media.RTCP.Port = 0
 	}
-	media.Addr, media.Port = stream.To.Addr(), stream.To.Port()
+	media.Addr, media.Port = addr.Addr(), addr.Port()
 	media.Senders, media.Blocked = nil, nil
 	used := typeIn(&media, stream)
 	isUsed := func(f sdp.Format) bool { return f.Type == used }

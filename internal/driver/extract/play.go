@@ -3,7 +3,6 @@ package extract
 import (
 	"cmp"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -15,7 +14,6 @@ import (
 	"github.com/rxd/rxd/internal/observe/problem"
 	"github.com/rxd/rxd/internal/observe/stats"
 	"github.com/rxd/rxd/internal/pipeline"
-	"github.com/rxd/rxd/internal/pipeline/source"
 	"github.com/rxd/rxd/internal/settings/plan"
 )
 
@@ -31,10 +29,11 @@ const (
 // A job is one pipeline's share of a capture.
 type job struct {
 	plan *plan.Stream
-	// sources lists the SSRCs that it takes, or is empty for all. Then it is
+	// sources lists the streams that it takes, or is empty for all. Then it is
 	// the only job.
-	sources []uint32
-	// lastPacket is the number of the packet after which it is closed, or 0.
+	sources []*probe.Stream
+	routes  routes
+	// lastPacket is the index of the packet after which it is closed, or 0.
 	lastPacket int64
 	reinvites  reinvites
 
@@ -54,7 +53,9 @@ type player struct {
 	jobs    []*job
 	// bySource is nil if there is one job that takes all sources.
 	bySource map[probe.Key]*job
-	open     int
+	// plain has the jobs of MPEG-TS without RTP, whose packets have no SSRC.
+	plain map[netip.AddrPort]*job
+	open  int
 
 	report stats.Report
 	err    error
@@ -67,13 +68,14 @@ func newPlayer(ctx context.Context, jobs []*job, options Options) *player {
 	if len(jobs[0].sources) == 0 {
 		return p
 	}
-	p.bySource = map[probe.Key]*job{}
+	p.bySource, p.plain = map[probe.Key]*job{}, map[netip.AddrPort]*job{}
 	for _, j := range jobs {
-		track := &j.plan.Tracks[0]
-		for _, ssrc := range j.sources {
-			control := probe.Key{To: netip.AddrPortFrom(track.Addr.Addr(), track.RTCP.Port), SSRC: ssrc}
+		for _, s := range j.sources {
+			control := controlKey(s.Key, j.plan.Tracks[0].RTCP.Port)
 			p.bySource[control] = cmp.Or(p.bySource[control], j)
-			p.bySource[probe.Key{To: track.Addr, SSRC: ssrc}] = j
+			if p.bySource[s.Key] = j; s.Transport == probe.PlainTS {
+				p.plain[s.To] = j
+			}
 		}
 	}
 	return p
@@ -85,7 +87,7 @@ func (p *player) play(packet *capture.Packet) bool {
 	if j == nil || j.over || j.stream == nil && !p.start(j) {
 		return p.err == nil
 	}
-	to := j.reinvites.apply(j.stream, packet.Number, packet.To)
+	to := j.reinvites.apply(j.stream, packet.Index, j.routes.address(packet))
 	endpoint := slices.IndexFunc(j.endpoints, func(e plan.Endpoint) bool { return e.Addr == to })
 	if endpoint >= 0 && !packet.Truncated {
 		j.stream.Receive(endpoint, packet.From, packet.Data, packet.At)
@@ -94,7 +96,7 @@ func (p *player) play(packet *capture.Packet) bool {
 	case <-j.stream.Done():
 		p.stopped = true
 	default:
-		if packet.Number == j.lastPacket {
+		if packet.Index == j.lastPacket {
 			p.close(j)
 		}
 	}
@@ -102,35 +104,26 @@ func (p *player) play(packet *capture.Packet) bool {
 }
 
 func (p *player) route(packet *capture.Packet) *job {
-	switch {
-	case packet.TCP:
-		return nil
-	case p.bySource == nil:
+	if p.bySource == nil {
 		return p.jobs[0]
 	}
-	key := probe.Key{To: packet.To}
-	switch protocol := source.Classify(packet.Data); {
-	case protocol == source.RTP:
-		_, key.SSRC = source.Address(packet.Data)
-	case protocol == source.RTCP && len(packet.Data) >= 8:
-		key.SSRC = binary.BigEndian.Uint32(packet.Data[4:])
-	default:
-		return nil
+	if key, ok := keyOf(packet); ok && p.bySource[key] != nil {
+		return p.bySource[key]
 	}
-	return p.bySource[key]
+	return p.plain[packet.To]
 }
 
 // skip reports a stream that is never started.
 func (p *player) skip(s skipped) {
 	p.report.Streams = append(p.report.Streams, stats.Stream{
 		Name: s.Name(), Outputs: []stats.Output{},
-		Problems: []problem.Problem{problem.NoFile.With("skipped stream 0x%08x to %s: %v", s.SSRC, s.To, s.reason)},
+		Problems: []problem.Problem{problem.NoFile.With("skipped stream %s: %s", s.Key, s.reason)},
 	})
 }
 
 func (p *player) start(j *job) bool {
 	if p.open == maxOpen {
-		p.skip(skipped{probe.Key{To: j.plan.Tracks[0].Addr, SSRC: j.sources[0]}, fmt.Errorf("the limit is %d streams at once", maxOpen)})
+		p.skip(skipped{j.sources[0].Key, fmt.Sprintf("the limit is %d streams at once", maxOpen)})
 		j.over = true
 		return false
 	}
@@ -163,7 +156,7 @@ func (p *player) close(j *job) {
 	report := j.stream.Stats(time.Time{})
 	wrote := func(o stats.Output) bool { return o.BytesWritten > 0 }
 	if stream := &report.Streams[0]; p.bySource != nil && p.err == nil && !slices.ContainsFunc(stream.Outputs, wrote) {
-		stream.Problems = append(stream.Problems, problem.NoFile.With("stream 0x%08x to %s", j.sources[0], j.plan.Tracks[0].Addr))
+		stream.Problems = append(stream.Problems, problem.NoFile.With("stream %s", j.sources[0].Key))
 	}
 	p.report.Add(report)
 	j.stream, j.over = nil, true

@@ -47,8 +47,8 @@ func search(ctx context.Context, file *capture.File, c *chooser, logger *zap.Log
 	tally, err := file.Scan(ctx, capture.Pass{Label: "searching", Again: true, Visit: func(packet *capture.Packet) bool {
 		survey.Add(packet)
 		switch {
-		case early && packet.Number >= nextTry:
-			decided, nextTry = c.certain(survey.Result(capture.Tally{}), file.Position() > lookAhead), 2*packet.Number
+		case early && packet.Index >= nextTry:
+			decided, nextTry = c.certain(survey.Result(capture.Tally{}), file.Position() > lookAhead), 2*packet.Index
 		case early && file.IsPipe() && time.Since(triedAt) > pipeInterval:
 			decided, triedAt = c.possible(survey.Result(capture.Tally{})), time.Now()
 		}

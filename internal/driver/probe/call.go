@@ -77,7 +77,7 @@ func linkMoves(streams []*Stream) {
 		}
 		key := leg{next.callID, next.Section, next.From.Addr()}
 		i := slices.IndexFunc(latest[key], func(s *Stream) bool {
-			return s.To != next.To && s.From != next.To && s.To != next.From && s.Start.Add(s.Duration).Sub(next.Start) < min(moveOverlap, s.Duration/2)
+			return s.To != next.To && s.From != next.To && s.To != next.From && s.End().Sub(next.Start) < min(moveOverlap, s.Duration/2)
 		})
 		if i >= 0 {
 			before := latest[key][i]

@@ -24,38 +24,19 @@ func (k Key) Name() string {
 	if host[0] == ':' { // 0::1 is ::1, and does not become a flag
 		host = "0" + host
 	}
-	return fmt.Sprintf("%s_%d_%08x", strings.ReplaceAll(host, ":", "-"), k.To.Port(), k.SSRC)
-}
-
-// Obstacle says why a stream cannot be extracted as it stands, or is empty.
-func (s *Stream) Obstacle() string {
-	switch {
-	case s.snapped():
-		return fmt.Sprintf("the capture's snap length cut %d of the stream's %d packets short", s.Truncated, s.Packets)
-	case s.Format.Name == "":
-		return fmt.Sprintf("the codec of payload type %d cannot be told: give --sdp FILE, or --codec with one of %s",
-			s.Types[0], strings.Join(codec.Names(), ", "))
-	case !s.Format.Primary():
-		return "it only accompanies another stream"
-	case !s.Supported():
-		return fmt.Sprintf("the codec %s is not supported, only %s", textfile.Quote(s.Format.Name), strings.Join(codec.Names(), ", "))
-	}
-	return ""
-}
-
-// snapped reports whether truncation has left too little of the stream to tell
-// its codec or to write anything.
-func (s *Stream) snapped() bool {
-	return s.Truncated == s.Packets || s.Format.Name == "" && s.Truncated > s.Packets/2
+	channel := strings.ReplaceAll(k.Channel.Suffix(), "#", "-")
+	return fmt.Sprintf("%s_%d%s_%08x", strings.ReplaceAll(host, ":", "-"), k.To.Port(), channel, k.SSRC)
 }
 
 // commands returns, for each stream, the shortest command that selects it alone.
 func (in Invocation) commands(streams []*Stream) []string {
-	onPort := func(s *Stream) Key { return Key{netip.AddrPortFrom(netip.Addr{}, s.To.Port()), s.SSRC} }
+	onPort := func(s *Stream) Key { return Key{To: netip.AddrPortFrom(netip.Addr{}, s.To.Port()), SSRC: s.SSRC} }
+	atAddress := func(s *Stream) Key { return Key{To: s.To, SSRC: s.SSRC} }
 	sharing := map[Key]int{}
 	for _, s := range streams {
 		sharing[Key{SSRC: s.SSRC}]++
 		sharing[onPort(s)]++
+		sharing[atAddress(s)]++
 	}
 	capture := in.Capture
 	if len(capture) > 1 && capture[0] == '-' {
@@ -69,6 +50,9 @@ func (in Invocation) commands(streams []*Stream) []string {
 			if sharing[onPort(s)] > 1 {
 				words = append(words, "--host", s.To.Addr().String())
 			}
+		}
+		if kind := s.Kind(); sharing[atAddress(s)] > 1 && kind != "" { // channels of one connection
+			words = append(words, "--track", kind)
 		}
 		format, _ := codec.Lookup(s.Format.Name)
 		words = append(words, "-o", s.Name()+"."+cmp.Or(format.Extension, "{ext}"))

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/rxd/rxd/internal/codec"
+	"github.com/rxd/rxd/internal/pipeline/detect/recognize"
 	"github.com/rxd/rxd/internal/settings/sdp"
 )
 
@@ -24,25 +25,12 @@ type section struct {
 // identify fills in a stream's format.
 func (s *signals) identify(stream *Stream) {
 	if found := s.sectionOf(stream); found != nil && stream.Describe(found.media) {
-		stream.Session = &sdp.Session{Name: found.of.Name, Media: []sdp.Media{s.widen(*found.media, *stream)}}
+		stream.Session = &sdp.Session{Name: found.of.Name, Media: []sdp.Media{stream.withShown(s.widen(*found.media, *stream))}}
 		stream.Section, stream.callID = found.number, found.of.callID
 		stream.Changes = s.changes(stream)
 		return
 	}
-	var formats []sdp.Format
-	for _, payloadType := range stream.Types {
-		format := complete(sdp.Format{Type: payloadType, Name: stream.Recognized[payloadType]})
-		if format.Name != "" && (format.Primary() || payloadType == stream.Types[0]) {
-			formats = append(formats, format)
-		}
-	}
-	switch format, ok := mostUseful(formats); {
-	case !ok:
-	case format.Type < firstDynamicType:
-		stream.setFormat(format, FromStaticType)
-	default:
-		stream.setFormat(format, FromPayload)
-	}
+	stream.identifyByPackets()
 }
 
 // widen adds to a section the stream's other types as other descriptions give
@@ -117,11 +105,14 @@ func complete(format sdp.Format) sdp.Format {
 // and parameter sets that it sends with (RFC 3264 §5.1, RFC 4568 §6.1). So the
 // sender's is the better one where the two agree.
 func (s *signals) sectionOf(stream *Stream) *section {
+	between := s.byHosts[[2]netip.Addr{stream.From.Addr(), stream.To.Addr()}]
+	if stream.Channel.Interleaved {
+		return best(stream, between, func(c section) int { return c.interleaves(stream) })
+	}
 	receivers := best(stream, s.byPort[stream.To.Port()], func(c section) int { return c.names(stream.To) })
 	senders := best(stream, s.byPort[stream.From.Port()], func(c section) int { return c.sends(stream) })
 	switch {
 	case receivers == nil:
-		between := s.byHosts[[2]netip.Addr{stream.From.Addr(), stream.To.Addr()}]
 		return cmp.Or(senders, best(stream, between, func(section) int { return 1 }))
 	case senders == nil || receivers.of.rtsp || senders.of == receivers.of:
 		return receivers
@@ -140,15 +131,15 @@ func (s *signals) sectionOf(stream *Stream) *section {
 // all. Behind a NAT, its c= line differs from the address in the capture.
 func (c section) names(addr netip.AddrPort) int {
 	switch host := addr.Addr(); {
-	case c.of.rtsp && slices.Contains(c.of.setups, addr.Port()) && (c.of.to.Addr() == host || host.IsMulticast()):
+	case c.isSetUpFor(addr):
 		return 3
 	case c.media.Port != addr.Port() || addr.Port() == 0:
 		return 0
 	case c.media.Addr == host:
 		return 3
-	case c.of.from.Addr() == host:
+	case c.of.From.Addr() == host:
 		return 2
-	case c.of.to.Addr() == host && !c.of.rtsp:
+	case c.of.To.Addr() == host && !c.of.rtsp:
 		return 0 // the other party's, on the same port
 	}
 	return 1
@@ -188,10 +179,10 @@ func best(stream *Stream, descriptions []*description, score func(section) int) 
 // it, -1 if they show another or fail to show one that they should, else 0.
 func (s *Stream) Agreement(format sdp.Format) int {
 	known, _ := codec.Lookup(format.Name)
-	switch shown := s.Recognized[format.Type]; {
-	case shown != "" && shown == known.Name:
+	switch shown := s.Findings[format.Type].Name; {
+	case shown != "" && shown == cmp.Or(known.Name, format.Name):
 		return 1
-	case shown != "" || known.Recognize != nil:
+	case shown != "" || recognize.Always(known.Name):
 		return -1
 	}
 	return 0

@@ -3,39 +3,57 @@ package probe
 import (
 	"slices"
 
-	"github.com/pion/rtp"
-
-	"github.com/rxd/rxd/internal/codec"
-	"github.com/rxd/rxd/internal/input/capture"
+	"github.com/rxd/rxd/internal/pipeline/detect/recognize"
+	"github.com/rxd/rxd/jitter"
 )
 
 const (
-	// The payloads of each type are examined in samples of samplePackets, until
-	// one shows the codec or maxSamples have not.
-	samplePackets = 64
-	maxSamples    = 64
+	// The packets of each type are examined in samples, each sampleGrowth times
+	// the last, from firstSample to largestSample. That goes on until one gives
+	// an answer or maxExamined packets have not.
+	firstSample   = 64
+	sampleGrowth  = 4
+	largestSample = 1024
+	maxExamined   = 8192
 	// maxSampleBytes is for all flows together. Candidates may fill only half,
 	// so that junk cannot starve the streams.
 	maxSampleBytes = 32 << 20
-
-	firstDynamicType = 35 // RFC 3551 §6
+	// packetBytes is about what keeping a packet costs besides its payload.
+	packetBytes = 96
 )
 
-// A sample holds copies of a flow's payloads, all of one type.
-type sample struct {
-	payloads    [][]byte
-	payloadType uint8
-	examined    int
-	recognized  string
+// A Finding is what the packets of one payload type show.
+type Finding struct {
+	recognize.Format
+	Look recognize.Look
 }
 
-// codec returns the name of the format that the payloads show, if they do.
-func (s *sample) codec() string {
-	if s.recognized == "" && len(s.payloads) > 0 {
-		format, _ := codec.Recognize(s.payloads)
-		return format.Name
+// final reports whether more packets would add nothing.
+func (f Finding) final() bool { return f.Look == recognize.Encrypted || f.Name != "" && !f.LacksRate() }
+
+// A sample holds copies of a flow's packets, all of one type.
+type sample struct {
+	payloadType uint8
+	packets     []jitter.Packet
+	size        int // at which the packets are next examined
+	examined    int
+	found       Finding
+	done        bool
+}
+
+// finding takes the packets that are held into account.
+func (s *sample) finding() Finding {
+	if len(s.packets) == 0 {
+		return s.found
 	}
-	return s.recognized
+	found := Finding{Format: recognize.Packets(s.packets), Look: recognize.Clear}
+	if found.Name == "" && s.found.Name != "" {
+		return s.found
+	}
+	if found.Name == "" {
+		found.Look = recognize.LookOf(s.packets)
+	}
+	return found
 }
 
 // sampleOf returns nil if the flow has too many types already.
@@ -48,36 +66,34 @@ func (f *flow) sampleOf(payloadType uint8) *sample {
 	if len(f.samples) == maxTypes {
 		return nil
 	}
-	f.samples = append(f.samples, sample{payloadType: payloadType})
+	f.samples = append(f.samples, sample{payloadType: payloadType, size: firstSample})
 	return &f.samples[len(f.samples)-1]
 }
 
 // A recognizer fills samples within a common budget.
 type recognizer struct {
-	wire rtp.Packet
 	held int // bytes
 }
 
-func (r *recognizer) add(f *flow, packet *capture.Packet, payloadType uint8, isStream bool) {
-	if payloadType < firstDynamicType || packet.Truncated {
-		return
-	}
-	s := f.sampleOf(payloadType)
-	if s == nil || s.recognized != "" || s.examined == maxSamples {
-		return
-	}
-	if !isStream && r.held >= maxSampleBytes/2 || r.wire.Unmarshal(packet.Data) != nil || len(r.wire.Payload) == 0 {
+func (r *recognizer) add(s *sample, packet jitter.Packet, isStream bool) {
+	if !isStream && r.held >= maxSampleBytes/2 {
 		return
 	}
 	if r.held < maxSampleBytes {
-		s.payloads = append(s.payloads, slices.Clone(r.wire.Payload))
-		r.held += len(r.wire.Payload)
+		packet.Payload = slices.Clone(packet.Payload)
+		s.packets = append(s.packets, packet)
+		r.held += len(packet.Payload) + packetBytes
 	}
-	if len(s.payloads) == samplePackets || r.held >= maxSampleBytes && len(s.payloads) > 0 {
-		s.recognized = s.codec()
-		s.examined++
+	full := r.held >= maxSampleBytes
+	if len(s.packets) < s.size && !full {
+		return
+	}
+	s.found, s.examined = s.finding(), s.examined+len(s.packets)
+	s.done = s.found.final() || s.examined >= maxExamined || isAssigned(s.payloadType)
+	if s.done || full || s.size == largestSample {
 		r.release(s)
 	}
+	s.size = min(s.size*sampleGrowth, largestSample)
 }
 
 func (r *recognizer) forget(f *flow) {
@@ -87,8 +103,8 @@ func (r *recognizer) forget(f *flow) {
 }
 
 func (r *recognizer) release(s *sample) {
-	for _, payload := range s.payloads {
-		r.held -= len(payload)
+	for i := range s.packets {
+		r.held -= len(s.packets[i].Payload) + packetBytes
 	}
-	s.payloads = nil
+	s.packets = nil
 }

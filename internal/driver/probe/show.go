@@ -39,10 +39,23 @@ func (r *Result) Summary() string {
 			parts = append(parts, fmt.Sprintf("%d %s", count, kind))
 		}
 	}
-	add(r.Tally.UDP-r.rtcp-other, "RTP")
+	var plain, overTCP int64
+	for _, s := range r.Streams {
+		if s.Transport == PlainTS {
+			plain += s.Packets
+		} else if s.Transport == OverTCP || s.Transport == OverRTSP {
+			overTCP += s.Packets
+		}
+	}
+	add(r.Tally.UDP-r.rtcp-other-plain, "RTP")
+	add(plain, "MPEG-TS without RTP")
 	add(r.rtcp, "RTCP")
 	add(other, "other UDP (to port "+strings.ReplaceAll(busiest, " ", ", ")+")")
-	add(r.Tally.TCP, "TCP")
+	if overTCP > 0 {
+		add(r.Tally.TCP, fmt.Sprintf("TCP (with %d RTP)", overTCP))
+	} else {
+		add(r.Tally.TCP, "TCP")
+	}
 	add(r.Tally.Frames-r.Tally.UDP-r.Tally.TCP, "IP fragments or other protocols")
 	switch r.Tally.Frames {
 	case 0:
@@ -64,8 +77,8 @@ func (r *Result) Table(in Invocation, limit int) string {
 		if s.JitterMS != nil {
 			jitter = fmt.Sprintf("%.1fms", *s.JitterMS)
 		}
-		fmt.Fprintf(table, "%d\t%s\t%s\t0x%08x\t%d\t%.24s\t%d\t%s\t%d\t%d\t%s\t%s\n", i+1, s.From, s.To, s.SSRC, s.Types[0],
-			s.codecName(), s.Packets, s.loss(), s.Reordered, s.Duplicates, jitter, s.Duration.Round(10*time.Millisecond))
+		fmt.Fprintf(table, "%d\t%s\t%s\t0x%08x\t%d\t%.24s\t%d\t%s\t%d\t%d\t%s\t%s\n", i+1, s.From, s.To.String()+s.Channel.Suffix(), s.SSRC, s.Types[0],
+			s.content(), s.Packets, s.loss(), s.Reordered, s.Duplicates, jitter, s.Duration.Round(10*time.Millisecond))
 	}
 	_ = table.Flush() // a strings.Builder does not fail
 	if len(shown) < len(r.Streams) {
@@ -74,19 +87,35 @@ func (r *Result) Table(in Invocation, limit int) string {
 
 	commands := in.commands(r.Streams)
 	for i, s := range shown {
-		switch obstacle := s.Obstacle(); {
-		case obstacle == "":
-			fmt.Fprintf(&text, "\n# %d: %s\n%s\n", i+1, s.codecName(), commands[i])
-		case s.Format.Name == "" && !s.snapped():
-			fmt.Fprintf(&text, "\n# %d: %s\n# %s --codec NAME\n", i+1, obstacle, commands[i])
-		default:
-			fmt.Fprintf(&text, "\n# %d: %s\n", i+1, obstacle)
+		obstacle, flags := s.obstacle()
+		fmt.Fprintf(&text, "\n# %d: %s", i+1, cmp.Or(obstacle, s.content()))
+		if s.Digits != "" {
+			fmt.Fprintf(&text, "; the keys pressed are %s", s.Digits)
 		}
+		switch {
+		case obstacle == "":
+			fmt.Fprintf(&text, "\n%s", commands[i])
+		case flags != "":
+			fmt.Fprintf(&text, "\n# %s %s", commands[i], flags)
+		}
+		text.WriteString("\n")
 	}
 	return text.String()
 }
 
 func (s *Stream) codecName() string { return cmp.Or(textfile.Printable(s.Format.Name), "unknown") }
+
+// content names the stream's codecs and its encryption, as in "opus+pcma (srtp)".
+func (s *Stream) content() string {
+	names := strings.Join(s.codecNames(), "+")
+	switch {
+	case s.Encryption == "":
+		return names
+	case s.Format.Name == "":
+		return string(s.Encryption)
+	}
+	return fmt.Sprintf("%s (%s)", names, s.Encryption)
+}
 
 func (s *Stream) loss() string {
 	if s.Lost == 0 {
@@ -99,11 +128,15 @@ func (s *Stream) loss() string {
 type streamJSON struct {
 	From         netip.AddrPort `json:"source"`
 	To           netip.AddrPort `json:"destination"`
+	Transport    Transport      `json:"transport"`
+	Channel      *uint8         `json:"channel,omitempty"`
 	SSRC         uint32         `json:"ssrc"`
 	PayloadType  uint8          `json:"payload_type"`
 	Codec        string         `json:"codec"`
 	CodecFrom    Evidence       `json:"codec_from,omitempty"`
 	ClockRate    int            `json:"clock_rate,omitempty"`
+	Encryption   Encryption     `json:"encryption,omitempty"`
+	Digits       string         `json:"dtmf,omitempty"`
 	Packets      int64          `json:"packets_received"`
 	Bytes        int64          `json:"bytes_received"`
 	Lost         int64          `json:"packets_lost"`
@@ -123,10 +156,14 @@ func (r *Result) WriteJSON(w io.Writer, in Invocation) error {
 	for i, command := range in.commands(r.Streams) {
 		s := r.Streams[i]
 		streams[i] = streamJSON{
+			Transport: s.Transport, Encryption: s.Encryption, Digits: s.Digits,
 			From: s.From, To: s.To, SSRC: s.SSRC, PayloadType: s.Types[0],
 			Codec: s.codecName(), CodecFrom: s.Evidence, ClockRate: s.Format.ClockRate,
 			Packets: s.Packets, Bytes: s.Bytes, Lost: s.Lost, Reordered: s.Reordered, Duplicates: s.Duplicates, Truncated: s.Truncated,
 			JitterMS: s.JitterMS, Start: s.Start.UTC(), DurationSecs: s.Duration.Seconds(), Obstacle: s.Obstacle(),
+		}
+		if s.Channel.Interleaved {
+			streams[i].Channel = &s.Channel.Number
 		}
 		if streams[i].Obstacle == "" {
 			streams[i].Command = command

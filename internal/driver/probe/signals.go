@@ -3,12 +3,11 @@ package probe
 import (
 	"fmt"
 	"net/netip"
-	"regexp"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/rxd/rxd/internal/input/capture"
+	"github.com/rxd/rxd/internal/input/capture/message"
+	"github.com/rxd/rxd/internal/input/capture/tcp"
 	"github.com/rxd/rxd/internal/settings/sdp"
 )
 
@@ -22,77 +21,61 @@ const (
 	recentDescriptions = 64
 )
 
-// clientPortPattern finds where RTSP has a stream sent: client_port, or port
-// for multicast (RFC 2326 §12.39).
-var clientPortPattern = regexp.MustCompile(`(?:client_|;\s*)port\s*=\s*(\d+)`)
-
 // signals gathers what SIP and RTSP say.
 type signals struct {
-	conversations map[direction]*conversation
-	descriptions  []*description // in order of appearance
+	descriptions []*description // in order of appearance
 	// byPort and byHosts index them by the ports that they name, and by the
 	// ends of their messages.
 	byPort  map[uint16][]*description
 	byHosts map[[2]netip.Addr][]*description
 	byCall  map[string][]*description
 
-	held        int // bytes
-	full        bool
-	interleaved bool
+	held int // bytes
+	full bool
 }
 
 // A description is an SDP and the message that it came in.
 type description struct {
 	*sdp.Session
-	direction
+	tcp.Direction
 	text   string
-	packet int64
+	packet int64 // its index
 	rtsp   bool
 	callID string
-	// setups lists the destination ports that RTSP went on to agree.
-	setups []uint16
+	setups []setup
 }
 
-func (s *signals) addDatagram(packet *capture.Packet) {
-	if packet.Truncated || !isMessage(packet.Data) {
+func (s *signals) add(packet *capture.Packet) {
+	m, ok := message.Parse(packet.Data)
+	if !ok || packet.Truncated {
 		return
 	}
-	if header, body, ok := cutHeader(packet.Data); ok {
-		m := parseHeader(header)
-		m.body = body // a datagram needs no length (RFC 3261 §18.3)
-		s.addMessage(m, packet)
+	direction := tcp.Direction{From: packet.From, To: packet.To}
+	if text := m.SDP(); text != nil && !s.full {
+		s.addDescription(&description{Direction: direction, text: string(text), packet: packet.Index, rtsp: m.RTSP, callID: m.CallID}, packet.Number)
+	}
+	if m.RTSP && m.Transport != "" {
+		s.addSetup(m, direction)
 	}
 }
 
-func (s *signals) addMessage(m message, packet *capture.Packet) {
-	if text := m.sdp(); text != nil && !s.full {
-		s.addDescription(&description{direction: direction{packet.From, packet.To}, text: string(text), packet: packet.Number, rtsp: m.rtsp, callID: m.callID})
-	}
-	s.interleaved = s.interleaved || strings.Contains(m.transport, "interleaved")
-	if match := clientPortPattern.FindStringSubmatch(m.transport); match != nil {
-		if port, err := strconv.ParseUint(match[1], 10, 16); err == nil {
-			s.addSetup(uint16(port), packet)
-		}
-	}
-}
-
-// latest returns the last recent description that went in one of the
-// directions, or nil.
-func (s *signals) latest(directions ...direction) *description {
+// latest returns the last recent description that matches, or nil.
+func (s *signals) latest(matches func(*description) bool) *description {
 	for _, d := range slices.Backward(s.descriptions[max(0, len(s.descriptions)-recentDescriptions):]) {
-		if slices.Contains(directions, d.direction) {
+		if matches(d) {
 			return d
 		}
 	}
 	return nil
 }
 
-func (s *signals) addDescription(d *description) {
-	if last := s.latest(d.direction); last != nil && last.text == d.text && last.callID == d.callID {
+func (s *signals) addDescription(d *description, record int64) {
+	last := s.latest(func(other *description) bool { return other.Direction == d.Direction })
+	if last != nil && last.text == d.text && last.callID == d.callID {
 		return // a retransmission, or a copy
 	}
 	var err error
-	if d.Session, err = sdp.Parse(fmt.Sprintf("the SDP in packet %d", d.packet), []byte(d.text)); err != nil {
+	if d.Session, err = sdp.Parse(fmt.Sprintf("the SDP in packet %d", record), []byte(d.text)); err != nil {
 		return // its streams are still told by their types and payloads
 	}
 	s.held += 2*len(d.text) + len(d.callID)
@@ -112,19 +95,10 @@ func (s *signals) addDescription(d *description) {
 		s.byCall[d.callID] = append(s.byCall[d.callID], d)
 	}
 	if d.rtsp {
-		hosts := [2]netip.Addr{d.from.Addr(), d.to.Addr()}
+		hosts := [2]netip.Addr{d.From.Addr(), d.To.Addr()}
 		s.byHosts[hosts] = append(s.byHosts[hosts], d)
 	}
 	for _, media := range d.Media {
 		s.byPort[media.Port] = append(s.byPort[media.Port], d)
-	}
-}
-
-// addSetup gives a port to the last description of the same connection.
-func (s *signals) addSetup(port uint16, packet *capture.Packet) {
-	d := s.latest(direction{packet.From, packet.To}, direction{packet.To, packet.From})
-	if d != nil && !slices.Contains(d.setups, port) && len(d.setups) < sdp.MaxSections {
-		d.setups = append(d.setups, port)
-		s.byPort[port] = append(s.byPort[port], d)
 	}
 }

@@ -3,7 +3,6 @@ package probe
 import (
 	"bytes"
 	"fmt"
-	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -114,7 +113,7 @@ func describe(client string, lines ...string) []ct.Packet {
 	return ct.Segments(100, ct.Message(camera, client, "RTSP/1.0 200 OK", ct.SDP("0.0.0.0", lines...)))
 }
 
-func setup(client, transport string) []ct.Packet {
+func setUp(client, transport string) []ct.Packet {
 	return ct.Segments(100, ct.Message(client, camera, "SETUP rtsp://camera/1 RTSP/1.0\r\nTransport: RTP/AVP"+transport, ""))
 }
 
@@ -130,7 +129,7 @@ func TestRTSP(t *testing.T) {
 
 	r = surveyOf(
 		describe(first, "m=audio 0 RTP/AVP 96", "a=rtpmap:96 opus/48000/2"), describe(second, "m=audio 0 RTP/AVP 96", "a=rtpmap:96 PCMA/8000"),
-		setup(first, ";unicast;client_port=5000-5001"), setup(second, ";multicast;port=5002-5003"),
+		setUp(first, ";unicast;client_port=5000-5001"), setUp(second, ";multicast;port=5002-5003"),
 		ct.Speech(alice, "192.0.2.2:5000", 1, 96, 5), ct.Speech(alice, "239.0.0.1:5002", 2, 96, 5),
 	)
 	if got := codecs(r); got != "opus pcma" {
@@ -138,34 +137,7 @@ func TestRTSP(t *testing.T) {
 	}
 }
 
-func TestInterleavedRTPIsNamed(t *testing.T) {
-	framed := ct.Video(camera, bob, 1)[0]
-	framed.Data = append([]byte{'$', 0, 4, 0}, framed.Data...)
-	for _, flow := range [][]ct.Packet{setup(bob, "/TCP;interleaved=0-1"), ct.Segments(1460, framed)} {
-		if r := surveyOf(flow); len(r.Warnings) != 1 || !strings.Contains(r.Warnings[0], "interleaved in RTSP over TCP") {
-			t.Errorf("got %q", r.Warnings)
-		}
-	}
-}
-
 func TestSignalsAreBounded(t *testing.T) {
-	s := NewSurvey()
-	endless := ct.Message(bobSIP, aliceSIP, "SIP/2.0 200 OK\r\nSubject: "+strings.Repeat("x", 2*maxMessage), "")
-	if feed(s, ct.Segments(1460, endless)); len(s.signals.conversations) > 0 {
-		t.Error("an endless header is kept")
-	}
-	unfinished := ct.Segments(20, endless)[:2*maxEarlySegments]
-	if feed(s, unfinished[:1], unfinished[2:]); len(s.signals.conversations) > 0 {
-		t.Error("segments beyond a gap are kept")
-	}
-	for port := range uint16(2 * maxConversations) {
-		unfinished[0].From = netip.AddrPortFrom(unfinished[0].From.Addr(), port)
-		feed(s, unfinished[:1])
-	}
-	if len(s.signals.conversations) != maxConversations {
-		t.Errorf("%d conversations are kept", len(s.signals.conversations))
-	}
-
 	var types strings.Builder
 	for payloadType := range 128 {
 		fmt.Fprint(&types, " ", payloadType)

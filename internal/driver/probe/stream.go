@@ -20,6 +20,8 @@ type Stream struct {
 	Key
 	// From is the sender of the first packet.
 	From netip.AddrPort
+	// Transport is how that packet came.
+	Transport Transport
 	// Types lists the payload types, that of the media first.
 	Types []uint8
 
@@ -27,8 +29,13 @@ type Stream struct {
 	Format sdp.Format
 	// Evidence says how Format is known.
 	Evidence Evidence
-	// Recognized holds the codec of each type whose payloads show one.
-	Recognized map[uint8]string
+	// Findings has an entry for each type that has had a payload.
+	Findings map[uint8]Finding
+	// Repeats is set if the packets show that they are retransmissions.
+	Repeats    *Original
+	Encryption Encryption
+	// Digits are the keys of its DTMF.
+	Digits string
 	// Session is the capture's own SDP, cut down to this stream's section, or nil.
 	Session *sdp.Session
 	// Section is the number that the section had in it, or 0.
@@ -42,7 +49,7 @@ type Stream struct {
 
 	Start    time.Time
 	Duration time.Duration
-	// LastPacket is the number of the stream's last packet in the capture.
+	// LastPacket is the index of the stream's last packet in the capture.
 	LastPacket  int64
 	firstPacket int64
 
@@ -52,6 +59,32 @@ type Stream struct {
 	// JitterMS is that of RFC 3550 §6.4.1 at the last packet, or nil if the
 	// clock rate is not known.
 	JitterMS *float64
+}
+
+// A Transport is the way of a stream's packets.
+type Transport string
+
+// The transports.
+const (
+	OverUDP  Transport = "udp"
+	OverTURN Transport = "turn"
+	// OverTCP is RFC 4571, and OverRTSP interleaved.
+	OverTCP  Transport = "tcp"
+	OverRTSP Transport = "rtsp"
+	// PlainTS is MPEG-TS over UDP, with no RTP.
+	PlainTS Transport = "udp_ts"
+)
+
+func transportOf(packet *capture.Packet) Transport {
+	switch {
+	case packet.Relayed:
+		return OverTURN
+	case packet.Channel.Interleaved:
+		return OverRTSP
+	case packet.TCP:
+		return OverTCP
+	}
+	return OverUDP
 }
 
 // Evidence is where the codec of a stream is known from.
@@ -64,6 +97,9 @@ const (
 	FromPayload    Evidence = "payload"
 )
 
+// End returns when the stream's last packet came.
+func (s *Stream) End() time.Time { return s.Start.Add(s.Duration) }
+
 // Supported reports whether the stream's codec is known and can be written.
 func (s *Stream) Supported() bool { return supported(s.Format) }
 
@@ -75,10 +111,14 @@ func supported(format sdp.Format) bool {
 // A flow is a stream while it is being counted.
 type flow struct {
 	Stream
-	types    []typeCount
-	sequence sequence
-	timing   timing
-	samples  []sample
+	datagrams int64 // of its packets
+	types     []typeCount
+	sequence  sequence
+	timing    timing
+	samples   []sample
+	presses   []press
+	history   *history // nil until the flow is a stream
+	repeats   repeats
 }
 
 type typeCount struct {
@@ -86,21 +126,26 @@ type typeCount struct {
 	packets     int64
 }
 
-// add counts a packet, and reports whether it is new.
-func (f *flow) add(packet *capture.Packet, payloadType uint8) bool {
+// add counts a packet, and reports whether it is new. Its RTP is the packet's
+// own data, unless that is plain MPEG-TS.
+func (f *flow) add(packet *capture.Packet, rtp []byte, payloadType uint8) bool {
 	f.Packets++
 	f.Bytes += int64(len(packet.Data))
-	f.LastPacket = packet.Number
+	f.LastPacket = packet.Index
 	f.Duration = max(f.Duration, packet.At.Sub(f.Start))
 	if packet.Truncated {
 		f.Truncated++
 	}
 	prevailing := f.countType(payloadType)
-	if !f.sequence.add(binary.BigEndian.Uint16(packet.Data[2:])) {
+	sequence, timestamp := binary.BigEndian.Uint16(rtp[2:]), binary.BigEndian.Uint32(rtp[4:])
+	if !f.sequence.add(sequence) {
 		return false
 	}
 	if prevailing {
-		f.timing.add(packet.At, binary.BigEndian.Uint32(packet.Data[4:]), payloadType)
+		f.timing.add(packet.At, timestamp, payloadType)
+	}
+	if f.history != nil {
+		f.history.add(sequence, timestamp, payloadType)
 	}
 	return true
 }
@@ -121,11 +166,9 @@ func (f *flow) countType(payloadType uint8) bool {
 func (f *flow) snapshot() *Stream {
 	stream := f.Stream
 	stream.Lost, stream.Reordered, stream.Duplicates = f.sequence.lost(), f.sequence.reordered, f.sequence.duplicates
-	stream.Recognized = map[uint8]string{}
+	stream.Findings, stream.Repeats = map[uint8]Finding{}, f.repeats.result()
 	for i := range f.samples {
-		if name := f.samples[i].codec(); name != "" {
-			stream.Recognized[f.samples[i].payloadType] = name
-		}
+		stream.Findings[f.samples[i].payloadType] = f.samples[i].finding()
 	}
 	byFrequency := slices.SortedStableFunc(slices.Values(f.types), func(a, b typeCount) int { return cmp.Compare(b.packets, a.packets) })
 	for _, t := range byFrequency {

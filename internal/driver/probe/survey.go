@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/rxd/rxd/internal/input/capture"
+	"github.com/rxd/rxd/internal/input/plaints"
 	"github.com/rxd/rxd/internal/pipeline/source"
 )
 
@@ -20,6 +21,8 @@ const (
 	// maxCandidates is how many other flows may appear between the first
 	// packets of a stream before those go uncounted.
 	maxCandidates = 4096
+	// maxPlainStreams is how many destinations of plain MPEG-TS are followed.
+	maxPlainStreams = 1024
 )
 
 // nameServices are the ports of DNS, NetBIOS, mDNS and LLMNR, whose headers can
@@ -29,9 +32,16 @@ var nameServices = []uint16{53, 137, 5353, 5355}
 // A Key identifies a stream. Like a receiver, it disregards the sender's
 // address, which a NAT may change midway.
 type Key struct {
-	To   netip.AddrPort
-	SSRC uint32
+	To      netip.AddrPort
+	Channel capture.Channel
+	SSRC    uint32
 }
+
+// Destination returns what the key has in common with those of other sources.
+func (k Key) Destination() Key { return Key{To: k.To, Channel: k.Channel} }
+
+// String returns the key as messages name a stream.
+func (k Key) String() string { return fmt.Sprintf("0x%08x to %s%s", k.SSRC, k.To, k.Channel.Suffix()) }
 
 // A Survey gathers the streams of the packets that it is given.
 type Survey struct {
@@ -40,8 +50,19 @@ type Survey struct {
 	young, old map[Key]*flow
 	forgotten  int
 
+	// siblings holds the latest streams to each destination.
+	siblings map[Key][]*flow
+
+	parser     source.Parser
 	recognizer recognizer
 	signals    signals
+	handshakes map[netip.AddrPort]Encryption // by destination
+	plain      map[netip.AddrPort]*plaints.Wrapper
+	counts     counts
+}
+
+// counts holds what is in none of the streams.
+type counts struct {
 	// otherUDP counts the datagrams that cannot be RTP, by destination port.
 	otherUDP map[uint16]int64
 	rtcp     int64
@@ -49,13 +70,16 @@ type Survey struct {
 
 // NewSurvey returns an empty survey.
 func NewSurvey() *Survey {
-	return &Survey{streams: map[Key]*flow{}, young: map[Key]*flow{}, otherUDP: map[uint16]int64{}}
+	return &Survey{
+		streams: map[Key]*flow{}, young: map[Key]*flow{}, siblings: map[Key][]*flow{}, counts: counts{otherUDP: map[uint16]int64{}},
+		handshakes: map[netip.AddrPort]Encryption{}, plain: map[netip.AddrPort]*plaints.Wrapper{},
+	}
 }
 
 // Add takes the capture's next packet.
 func (s *Survey) Add(packet *capture.Packet) {
-	if packet.TCP {
-		s.signals.addSegment(packet)
+	if rtp, ok := s.wrapPlainTS(packet); ok {
+		s.addRTP(packet, rtp, PlainTS)
 		return
 	}
 	protocol := source.Classify(packet.Data)
@@ -64,44 +88,81 @@ func (s *Survey) Add(packet *capture.Packet) {
 	}
 	switch protocol {
 	case source.RTP:
-		s.addRTP(packet)
+		s.addRTP(packet, packet.Data, transportOf(packet))
 	case source.RTCP:
-		s.rtcp++
+		if !packet.TCP {
+			s.counts.rtcp++
+		}
 	default:
-		s.otherUDP[packet.To.Port()]++
-		s.signals.addDatagram(packet)
+		if !packet.TCP {
+			s.counts.otherUDP[packet.To.Port()]++
+		}
+		s.noteHandshake(packet)
+		s.signals.add(packet)
 	}
 }
 
-func (s *Survey) addRTP(packet *capture.Packet) {
-	payloadType, ssrc := source.Address(packet.Data)
-	key := Key{packet.To, ssrc}
+func (s *Survey) wrapPlainTS(packet *capture.Packet) (rtp []byte, ok bool) {
+	wrapper := s.plain[packet.To]
+	if wrapper == nil && !packet.TCP && len(s.plain) < maxPlainStreams && plaints.Starts(packet.Data) > 0 {
+		wrapper = new(plaints.Wrapper)
+		s.plain[packet.To] = wrapper
+	}
+	if wrapper == nil || packet.TCP {
+		return nil, false
+	}
+	return wrapper.Wrap(packet.Data, packet.From, packet.At)
+}
+
+func (s *Survey) addRTP(packet *capture.Packet, rtp []byte, transport Transport) {
+	payloadType, ssrc := source.Address(rtp)
+	key := Key{packet.To, packet.Channel, ssrc}
 	f, known := s.streams[key]
 	if !known {
-		f = s.candidate(key, packet)
+		f = s.candidate(key, packet, transport)
 	}
-	if f.add(packet, payloadType) {
-		s.recognizer.add(f, packet, payloadType, known)
+	if !packet.TCP {
+		f.datagrams++
 	}
+	isNew := f.add(packet, rtp, payloadType)
 	if !known && f.sequence.plausible() {
 		s.promote(f)
 	}
+	if !isNew || packet.Truncated {
+		return
+	}
+	parsed, err := s.parser.Parse(rtp, packet.From, packet.At)
+	if err != nil || len(parsed.Payload) == 0 {
+		return
+	}
+	f.notePress(&parsed.Packet)
+	if sample := f.sampleOf(payloadType); sample != nil && !sample.done {
+		f.repeats.add(f, &parsed.Packet, s.siblings[key.Destination()])
+		s.recognizer.add(sample, parsed.Packet, known)
+	}
 }
 
-func (s *Survey) candidate(key Key, first *capture.Packet) *flow {
+func (s *Survey) candidate(key Key, first *capture.Packet, transport Transport) *flow {
 	if f := cmp.Or(s.young[key], s.old[key]); f != nil {
 		return f
 	}
 	if len(s.young) == maxCandidates {
 		for _, f := range s.old {
-			s.otherUDP[f.To.Port()] += f.Packets
+			s.counts.addOther(f)
 			s.recognizer.forget(f)
 		}
 		s.old, s.young = s.young, map[Key]*flow{}
 	}
-	f := &flow{Stream: Stream{Key: key, From: first.From, Start: first.At, firstPacket: first.Number}}
+	f := &flow{Stream: Stream{Key: key, From: first.From, Transport: transport, Start: first.At, firstPacket: first.Index}}
 	s.young[key] = f
 	return f
+}
+
+// addOther counts a flow that was no stream after all.
+func (c *counts) addOther(f *flow) {
+	if f.datagrams > 0 {
+		c.otherUDP[f.To.Port()] += f.datagrams
+	}
 }
 
 func (s *Survey) promote(f *flow) {
@@ -116,58 +177,11 @@ func (s *Survey) promote(f *flow) {
 			s.recognizer.forget(small)
 			s.forgotten++
 		}
+		clear(s.siblings)
 	}
 	s.streams[f.Key] = f
-}
-
-// A Result is what a survey has found.
-type Result struct {
-	// Streams is in order of appearance.
-	Streams []*Stream
-	// Unconfirmed holds the flows that have RTP's header, but are too short or too
-	// erratic to be taken for it unless the user says so.
-	Unconfirmed []*Stream
-	Tally       capture.Tally
-	// Warnings are the survey's own. The tally has more.
-	Warnings []string
-
-	otherUDP map[uint16]int64
-	rtcp     int64
-}
-
-// Result describes the packets so far, which the tally counts. The survey may
-// go on afterwards.
-func (s *Survey) Result(tally capture.Tally) *Result {
-	r := &Result{Tally: tally, otherUDP: maps.Clone(s.otherUDP), rtcp: s.rtcp}
-	r.Streams = s.describe(slices.Collect(maps.Values(s.streams)))
-	linkMoves(r.Streams)
-	r.Unconfirmed = s.describe(slices.AppendSeq(slices.Collect(maps.Values(s.young)), maps.Values(s.old)))
-	for _, stream := range r.Unconfirmed {
-		r.otherUDP[stream.To.Port()] += stream.Packets
+	if !isAssigned(f.types[0].payloadType) {
+		siblings := s.siblings[f.Destination()]
+		f.history, s.siblings[f.Destination()] = new(history), append(siblings[max(0, len(siblings)+1-maxSiblings):], f)
 	}
-	if s.forgotten > 0 {
-		r.Warnings = append(r.Warnings, fmt.Sprintf(
-			"the capture has more than the limit of %d streams, so %d of the shortest are left out: split it with editcap", maxStreams, s.forgotten))
-	}
-	if s.signals.full {
-		r.Warnings = append(r.Warnings, fmt.Sprintf(
-			"the capture's SDPs exceed the limit of %d or of %d MiB, so the later ones are not used: split it with editcap",
-			maxDescriptions, maxDescriptionBytes>>20))
-	}
-	if s.signals.interleaved {
-		r.Warnings = append(r.Warnings,
-			"the capture has RTP interleaved in RTSP over TCP, which is not supported: capture a session over UDP (ffmpeg: -rtsp_transport udp)")
-	}
-	return r
-}
-
-func (s *Survey) describe(flows []*flow) []*Stream {
-	slices.SortFunc(flows, func(a, b *flow) int { return cmp.Compare(a.firstPacket, b.firstPacket) })
-	streams := make([]*Stream, len(flows))
-	for i, f := range flows {
-		streams[i] = f.snapshot()
-		s.signals.identify(streams[i])
-		streams[i].JitterMS = f.timing.jitterMS(streams[i].Format.ClockRate)
-	}
-	return streams
 }

@@ -26,17 +26,11 @@ const (
 )
 
 func feed(s *Survey, flows ...[]ct.Packet) *Result {
-	var tally capture.Tally
-	for _, p := range slices.Concat(flows...) {
-		tally.Frames++
-		if p.TCP {
-			tally.TCP++
-		} else {
-			tally.UDP++
-		}
-		s.Add(&capture.Packet{Number: tally.Frames, At: ct.Start.Add(p.At), From: p.From, To: p.To, Data: p.Data, TCP: p.TCP, Sequence: p.Sequence})
+	reader, _ := capture.NewReader(bytes.NewReader(ct.Pcap(slices.Concat(flows...))))
+	for packet, err := reader.Next(); err == nil; packet, err = reader.Next() {
+		s.Add(packet)
 	}
-	return s.Result(tally)
+	return s.Result(reader.Tally())
 }
 
 // surveyOf takes the flows one after another.
@@ -138,7 +132,7 @@ func TestCodecsWithoutAnSDP(t *testing.T) {
 		{ct.Video(alice, bob, 1)[20:], "h264", FromPayload, ""},
 		{ct.Speech(alice, bob, 1, 0, 5), "pcmu", FromStaticType, ""},
 		{noisy, "pcma", FromStaticType, ""},
-		{ct.Speech(alice, bob, 1, 18, 5), "g729", FromStaticType, "not supported"},
+		{ct.Speech(alice, bob, 1, 4, 5), "g723", FromStaticType, "not supported"},
 		{ct.Speech(alice, bob, 0xFF, 111, 500), "", "", "--codec"},
 	} {
 		s := only(t, surveyOf(c.packets))
@@ -203,7 +197,7 @@ func FuzzSurvey(f *testing.F) {
 				t.Fatalf("impossible stream %+v", s)
 			}
 		}
-		if counted > r.Tally.UDP {
+		if counted > r.Tally.UDP && r.Tally.TCP == 0 {
 			t.Fatalf("counted %d of %d packets", counted, r.Tally.UDP)
 		}
 		var shown strings.Builder

@@ -1,5 +1,6 @@
-// Package capture reads the UDP datagrams and TCP segments of pcap, pcapng and
-// rtpdump files, in constant memory.
+// Package capture reads pcap, pcapng and rtpdump files in bounded memory. It
+// gives their UDP datagrams and what their TCP connections carry, from inside
+// any tunnels.
 //
 // It parses records where they lie in one buffer. gopacket's readers would copy
 // each, and keep as many interfaces and names as a pcapng file cares to declare.
@@ -15,26 +16,13 @@ import (
 	"io/fs"
 	"net/netip"
 	"time"
+
+	"github.com/rxd/rxd/internal/input/capture/tcp"
 )
 
 // maxRecord is the size of the read buffer, and so of the largest record. It
 // is twice the largest snap length of tcpdump and Wireshark.
 const maxRecord = 512 << 10
-
-// A Packet is a UDP datagram or a TCP segment.
-type Packet struct {
-	// Number counts the capture's records from 1.
-	Number   int64
-	At       time.Time
-	From, To netip.AddrPort
-	// Data is the payload. The caller may change it, and must not keep it.
-	Data []byte
-	// Truncated says that Data is only the start of the payload.
-	Truncated bool
-
-	TCP      bool
-	Sequence uint32 // of TCP
-}
 
 // A frame is one record of a capture.
 type frame struct {
@@ -53,13 +41,20 @@ type container interface {
 	next(*frame) error
 }
 
-// A Reader returns the packets of a capture in the order of the file.
+// A Reader returns the packets of a capture in the order in which the file
+// completes them.
 type Reader struct {
 	container container
 	frame     frame
 	packet    Packet
+	index     int64
+	tunnels   int // that the present record has been followed into
 	fragments defragmenter
 	tally     Tally
+	ended     bool
+
+	connections tcp.Reassembler
+	taken       int // of its units
 }
 
 // NewReader tells the format from the first bytes, through gzip if need be.
@@ -120,24 +115,48 @@ func unknownFormat(magic []byte) error {
 // returns io.EOF at the end, also where the file is cut off or damaged: the
 // tally then says so. Any other error is the input's own.
 func (r *Reader) Next() (*Packet, error) {
-	for r.tally.Damage == nil {
-		if err := r.container.next(&r.frame); err != nil {
-			var failure *fs.PathError
-			if errors.Is(err, io.EOF) || errors.As(err, &failure) {
+	for found := false; !found; {
+		switch units := r.connections.Units; {
+		case r.taken < len(units):
+			r.packet, found = packetOf(&units[r.taken]), true
+			r.taken++
+		case r.ended:
+			return nil, io.EOF
+		default:
+			r.connections.Units, r.taken = units[:0], 0
+			var err error
+			if found, err = r.readRecord(); err != nil {
 				return nil, err
 			}
-			r.tally.Damage = err
-			break
-		}
-		r.tally.Frames++
-		r.packet = Packet{Number: r.tally.Frames, At: r.frame.at}
-		found := r.decodeLink(r.frame.link, r.frame.data)
-		r.tally.count(&r.frame, &r.packet, found)
-		if found {
-			return &r.packet, nil
 		}
 	}
-	return nil, io.EOF
+	r.index++
+	r.packet.Index = r.index
+	return &r.packet, nil
+}
+
+// readRecord reports whether the next record completes a datagram. What it
+// completes of a connection is left in r.connections.
+func (r *Reader) readRecord() (datagram bool, err error) {
+	if err := r.container.next(&r.frame); err != nil {
+		if errors.As(err, new(*fs.PathError)) {
+			return false, err
+		}
+		if r.ended = true; !errors.Is(err, io.EOF) {
+			r.tally.Damage = err
+		}
+		r.connections.Flush()
+		return false, nil
+	}
+	r.tally.Frames++
+	r.packet, r.tunnels = Packet{Number: r.tally.Frames, At: r.frame.at}, 0
+	found := r.decodeLink(r.frame.link, r.frame.data)
+	r.tally.count(&r.frame, &r.packet, found)
+	r.connections.Advance(r.frame.at)
+	if datagram = found && !r.packet.TCP; datagram {
+		r.packet.unwrapTURN()
+	}
+	return datagram, nil
 }
 
 // Tally describes what has been read so far.

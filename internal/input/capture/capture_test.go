@@ -62,7 +62,7 @@ func expect(t *testing.T, file []byte, want ...capturetest.Packet) []Packet {
 	t.Helper()
 	got, tally := readAll(t, file)
 	same := func(g Packet, w capturetest.Packet) bool {
-		return g.From == w.From && g.To == w.To && bytes.Equal(g.Data, w.Data) && g.TCP == w.TCP && g.Sequence == w.Sequence && !g.Truncated
+		return g.From == w.From && g.To == w.To && bytes.Equal(g.Data, w.Data) && g.TCP == w.TCP && !g.Truncated
 	}
 	if !slices.EqualFunc(got, want, same) || tally.Warnings() != nil {
 		t.Fatalf("got %.300v with warnings %q, want %.300v", got, tally.Warnings(), want)
@@ -270,6 +270,9 @@ func TestReadingDoesNotAllocate(t *testing.T) {
 func FuzzReader(f *testing.F) {
 	f.Add(mixedPcapng())
 	f.Add(gzipped(mixedPcapng()))
+	for _, frame := range tunnelled() {
+		f.Add(pcapOf(linkRaw, frame))
+	}
 	f.Add(capturetest.Snapped([]capturetest.Packet{udp4, udp6, {From: udp4.From, To: udp4.To, TCP: true}}, 63))
 	f.Add(rtpdumpOf("#!rtpplay1.0 192.0.2.2/5004\n", 4))
 	f.Add(pcapOf(linkRaw, slices.Concat(fragments4(udp4, 1, 8), fragments6(udp6, 1, 8))...))
@@ -278,7 +281,7 @@ func FuzzReader(f *testing.F) {
 			return
 		}
 		packets, tally := readAll(t, file)
-		if int64(len(packets)) != tally.UDP+tally.TCP || tally.UDP+tally.TCP+tally.Undecoded > tally.Frames || tally.Unassembled < 0 {
+		if int64(len(packets)) < tally.UDP || tally.TCP == 0 && int64(len(packets)) > tally.UDP || tally.UDP+tally.TCP+tally.Undecoded > tally.Frames || tally.Unassembled < 0 {
 			t.Fatalf("%d packets, but the tally is %+v", len(packets), tally)
 		}
 		var number int64

@@ -1,6 +1,10 @@
 package capture
 
-import "net/netip"
+import (
+	"net/netip"
+
+	"github.com/rxd/rxd/internal/input/capture/tcp"
+)
 
 // A linkType is a LINKTYPE_ value of tcpdump.org's registry.
 type linkType int
@@ -27,15 +31,19 @@ const (
 	etherQinQ    = 0x88A8
 	etherOldQinQ = 0x9100
 	etherPPPoE   = 0x8864
+	etherMPLS    = 0x8847
 )
 
 // IP protocol numbers.
 const (
 	protocolHopByHop       = 0
+	protocolIPv4           = 4
 	protocolTCP            = 6
 	protocolUDP            = 17
+	protocolIPv6           = 41
 	protocolRouting        = 43
 	protocolFragment       = 44
+	protocolGRE            = 47
 	protocolAuthentication = 51
 	protocolOptions        = 60
 )
@@ -48,7 +56,8 @@ type envelope struct {
 	cut bool
 }
 
-// decodeLink fills in r.packet, and reports whether the frame completes one.
+// decodeLink fills in r.packet, and reports whether the frame completes a
+// datagram or a segment.
 func (r *Reader) decodeLink(link linkType, data []byte) bool {
 	switch link {
 	case linkEthernet:
@@ -81,6 +90,8 @@ func (r *Reader) decodeEther(data []byte, typeOffset, headerSize int) bool {
 			return r.decodeIP(data)
 		case etherVLAN, etherQinQ, etherOldQinQ:
 			typeOffset, headerSize = 2, 4
+		case etherMPLS:
+			return r.decodeMPLS(data)
 		case etherPPPoE:
 			const header, pppIPv4, pppIPv6 = 8, 0x21, 0x57 // RFC 2516 §6
 			return len(data) >= header && (be16(data[6:]) == pppIPv4 || be16(data[6:]) == pppIPv6) && r.decodeIP(data[header:])
@@ -147,26 +158,63 @@ func (r *Reader) decodeIPv6(data []byte) bool {
 }
 
 func (r *Reader) decodeTransport(ip envelope, data []byte) bool {
-	const udpHeader, tcpHeader = 8, 20
-	p := &r.packet
-	switch {
-	case ip.protocol == protocolUDP && len(data) >= udpHeader:
-		datagram, cut := r.trim(data, int(be16(data[4:])))
-		// In a whole IP packet, a UDP length that runs past it is just wrong.
-		if len(datagram) < udpHeader || cut && !ip.cut {
-			return false
-		}
-		p.Data, p.Truncated = datagram[udpHeader:], cut
-	case ip.protocol == protocolTCP && len(data) >= tcpHeader:
-		headerSize := int(data[12]>>4) * 4
-		if headerSize < tcpHeader || headerSize > len(data) {
-			return false
-		}
-		p.TCP, p.Sequence, p.Data, p.Truncated = true, be32(data[4:]), data[headerSize:], ip.cut
-	default:
+	switch ip.protocol {
+	case protocolUDP:
+		return r.decodeUDP(ip, data)
+	case protocolTCP:
+		return r.decodeTCP(ip, data)
+	case protocolGRE:
+		return r.decodeGRE(data)
+	case protocolIPv4, protocolIPv6:
+		return r.enter(etherIPv4, data, 0)
+	}
+	return false
+}
+
+// ports adds the ports that UDP and TCP start with to the addresses.
+func (ip envelope) ports(data []byte) (from, to netip.AddrPort) {
+	return netip.AddrPortFrom(ip.from, be16(data)), netip.AddrPortFrom(ip.to, be16(data[2:]))
+}
+
+func (r *Reader) decodeUDP(ip envelope, data []byte) bool {
+	const header = 8
+	if len(data) < header {
 		return false
 	}
-	p.From, p.To = netip.AddrPortFrom(ip.from, be16(data)), netip.AddrPortFrom(ip.to, be16(data[2:]))
+	datagram, cut := r.trim(data, int(be16(data[4:])))
+	// In a whole IP packet, a UDP length that runs past it is just wrong.
+	if len(datagram) < header || cut && !ip.cut {
+		return false
+	}
+	from, to := ip.ports(data)
+	if etherType, size := udpTunnel(to.Port(), datagram[header:]); size > 0 {
+		return r.enter(etherType, datagram[header:], size)
+	}
+	p := &r.packet
+	p.From, p.To, p.Data, p.Truncated = from, to, datagram[header:], cut
+	return true
+}
+
+func (r *Reader) decodeTCP(ip envelope, data []byte) bool {
+	const leastHeader, syn, ack = 20, 0x02, 0x10
+	if len(data) < leastHeader {
+		return false
+	}
+	header := int(data[12]>>4) * 4
+	if header < leastHeader || header > len(data) {
+		return false
+	}
+	segment := tcp.Segment{
+		Record:   tcp.Record{Number: r.packet.Number, At: r.packet.At},
+		Sequence: be32(data[4:]), Acknowledged: be32(data[8:]), SYN: data[13]&syn != 0, ACK: data[13]&ack != 0, Data: data[header:],
+	}
+	segment.From, segment.To = ip.ports(data)
+	r.connections.Add(&segment)
+	// What the snap length takes from other connections is no loss.
+	const rtspPort, otherRTSPPort = 554, 8554
+	port := segment.From.Port()
+	r.packet.TCP = true
+	r.packet.Truncated = ip.cut && (port == rtspPort || port == otherRTSPPort || r.connections.CarriesMedia(segment.Direction))
 	return true
 }
 

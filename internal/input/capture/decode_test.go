@@ -60,7 +60,7 @@ func TestIPHeaders(t *testing.T) {
 	overlong := udp4.IP()
 	overlong[25]++
 	tcp := udp6
-	tcp.TCP, tcp.Sequence = true, 77
+	tcp.TCP, tcp.Data = true, []byte("SIP/2.0 200 OK\r\n\r\n")
 	expect(t, pcapOf(linkRaw, options, offloaded, overlong, extended, tcp.IP()), udp4, udp4, udp6, tcp)
 }
 

@@ -8,10 +8,10 @@ import (
 
 // A Tally counts what a capture holds, and what is wrong with it.
 type Tally struct {
-	// Frames counts all records, and UDP and TCP the packets found in them.
+	// Frames counts all records, and UDP and TCP the datagrams and segments in them.
 	Frames, UDP, TCP int64
-	// Truncated counts the records that were cut short, except those of TCP.
-	// SnapLength is the size of the longest.
+	// Truncated counts the records that were cut short, except those of TCP
+	// without media. SnapLength is the size of the longest.
 	Truncated  int64
 	SnapLength int
 	// Unassembled counts the fragmented datagrams that lack a fragment.
@@ -28,7 +28,6 @@ func (t *Tally) count(f *frame, packet *Packet, found bool) {
 	switch {
 	case found && packet.TCP:
 		t.TCP++
-		return
 	case found:
 		t.UDP++
 	}

@@ -5,6 +5,6 @@ var (
 	NoFile = Problem{
 		Name:    "no_file",
 		Message: "a stream of the capture gave no file",
-		Remedy:  "extract it alone with --ssrc, and give its SDP with --sdp or its codec with --codec",
+		Remedy:  "rxd probe says what it holds, and how to extract it if that can be done",
 	}
 )

@@ -37,8 +37,11 @@ type Position struct {
 	Line int
 }
 
-// String returns FILE:LINE, as editors read it.
+// String returns FILE:LINE, as editors read it, or FILE if there is no line.
 func (p Position) String() string {
+	if p.Line == 0 {
+		return Printable(p.File)
+	}
 	return fmt.Sprintf("%s:%d", Printable(p.File), p.Line)
 }
 

@@ -2,8 +2,10 @@ package capturetest
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -54,19 +56,31 @@ func Message(from, to, header, body string) Packet {
 }
 
 // Segments sends the data of packets over one TCP connection, in segments of at
-// most the given size.
+// most the given size. Each leaves when its last byte is due.
 func Segments(size int, packets ...Packet) []Packet {
-	var data []byte
-	for _, packet := range packets {
-		data = append(data, packet.Data...)
-	}
 	var segments []Packet
-	segment := packets[0]
-	segment.TCP, segment.Sequence = true, 1<<32-100
-	for ; len(data) > 0; data = data[len(segment.Data):] {
-		segment.Data = data[:min(size, len(data))]
-		segments = append(segments, segment)
-		segment.Sequence += uint32(len(segment.Data))
+	empty := packets[0]
+	empty.TCP, empty.Sequence, empty.Data = true, 1<<32-100, nil
+	for _, packet := range packets {
+		for data := packet.Data; len(data) > 0; {
+			if len(segments) == 0 || len(segments[len(segments)-1].Data) == size {
+				segments = append(segments, empty)
+				empty.Sequence += uint32(size)
+			}
+			last := &segments[len(segments)-1]
+			part := data[:min(len(data), size-len(last.Data))]
+			last.Data, last.At, data = append(last.Data, part...), max(last.At, packet.At), data[len(part):]
+		}
 	}
 	return segments
+}
+
+// Framed returns the packets with a prefix and their length before each: nothing
+// for RFC 4571, a dollar and a channel for RTSP, or a channel of TURN.
+func Framed(prefix string, packets []Packet) []Packet {
+	framed := slices.Clone(packets)
+	for i, packet := range packets {
+		framed[i].Data = append(binary.BigEndian.AppendUint16([]byte(prefix), uint16(len(packet.Data))), packet.Data...)
+	}
+	return framed
 }
