@@ -179,10 +179,10 @@ func best(stream *Stream, descriptions []*description, score func(section) int) 
 // it, -1 if they show another or fail to show one that they should, else 0.
 func (s *Stream) Agreement(format sdp.Format) int {
 	known, _ := codec.Lookup(format.Name)
-	switch shown := s.Findings[format.Type].Name; {
-	case shown != "" && shown == cmp.Or(known.Name, format.Name):
+	switch shown := s.Findings[format.Type]; {
+	case shown.Name != "" && shown.Name == cmp.Or(known.Name, format.Name):
 		return 1
-	case shown != "" || recognize.Always(known.Name):
+	case shown.Name != "" || shown.Look == recognize.Clear && recognize.Always(known.Name):
 		return -1
 	}
 	return 0
