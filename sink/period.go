@@ -11,6 +11,9 @@ func periodAround(t time.Time, length time.Duration, zone *time.Location) (start
 	end = start.Add(length)
 	for {
 		_, change := t.ZoneBounds()
+		if !change.IsZero() && !change.After(t) {
+			change = t.Add(24 * time.Hour) // ZoneBounds can overlook the last day of a leap year
+		}
 		if change.IsZero() || change.After(end) {
 			return start, end
 		}
