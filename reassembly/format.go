@@ -17,15 +17,43 @@ const (
 	H263 Codec = "h263"
 	// VP8 data is one frame.
 	VP8 Codec = "vp8"
+	// VP9 data is one frame, or a superframe of one picture's frames; its
+	// configuration is the list of features that WebM stores.
+	VP9 Codec = "vp9"
+	// AV1 data is one temporal unit, from its delimiter on, with a size in each
+	// OBU; its configuration is the sequence header OBU.
+	AV1 Codec = "av1"
+	// JPEG data is one picture, as a JFIF file.
+	JPEG Codec = "jpeg"
 	// AAC data is one bare access unit; its configuration is the
 	// AudioSpecificConfig.
 	AAC Codec = "aac"
+	// MP1, MP2 and MP3 data is one frame of that layer of MPEG audio.
+	MP1 Codec = "mp1"
+	MP2 Codec = "mp2"
+	MP3 Codec = "mp3"
 	// Opus data is one packet.
 	Opus Codec = "opus"
+	// MultiOpus data is one packet of several Opus streams; its configuration is
+	// the channel mapping table of RFC 7845 §5.1.1.
+	MultiOpus Codec = "multiopus"
 	// PCMU data is G.711 µ-law, a byte a sample.
 	PCMU Codec = "pcmu"
 	// PCMA data is G.711 A-law, a byte a sample.
 	PCMA Codec = "pcma"
+	// L16 and L24 data is signed samples in network byte order, with the channels interleaved.
+	L16 Codec = "l16"
+	L24 Codec = "l24"
+	// G722 data is a byte for each two samples.
+	G722 Codec = "g722"
+	// G726 data is code words from the most significant bit down, however they
+	// were sent; its configuration is one byte, the bits in a code word.
+	G726 Codec = "g726"
+	// G729 data is one or more speech frames of ten bytes.
+	G729 Codec = "g729"
+	// AMR and AMRWB data is one speech frame as files store it (RFC 4867 §5.3).
+	AMR   Codec = "amr"
+	AMRWB Codec = "amr-wb"
 	// MPEGTS data is whole 188-byte transport packets; its configuration is
 	// those of the PAT and each PMT, which keyframes do not repeat.
 	MPEGTS Codec = "mpegts"

@@ -1,4 +1,4 @@
-// Package opus reassembles Opus audio (RFC 7587).
+// Package opus reassembles Opus audio (RFC 7587), also of over two channels.
 package opus
 
 import (
@@ -13,7 +13,7 @@ type Reassembler struct {
 	emit    func(*reassembly.Frame)
 	format  *reassembly.Format
 	frame   reassembly.Frame
-	silence [3]byte
+	silence []byte
 	lost    bool // since the last frame
 }
 
@@ -44,7 +44,7 @@ func (r *Reassembler) Push(packet reassembly.Packet) error {
 		r.lost = true
 		return err
 	}
-	if packet.Payload[0]&tocStereo != 0 && r.format.Channels == 1 {
+	if packet.Payload[0]&tocStereo != 0 && r.format.Channels == 1 && r.format.Codec == reassembly.Opus {
 		stereo := *r.format
 		stereo.Channels = 2
 		r.format = &stereo
@@ -77,15 +77,32 @@ func (r *Reassembler) Silence(ticks int64) (data []byte, duration int64) {
 		if duration = r.ticks(frameSamples(config)); duration > ticks {
 			continue
 		}
-		// The first symbol of a CELT frame is its silence flag (RFC 6716 §4.3),
-		// which these two bytes set.
-		r.silence = [3]byte{config << tocConfigShift, 0xFF, 0xFE}
-		if r.format.Channels == 2 {
-			r.silence[0] |= tocStereo
-		}
-		return r.silence[:], duration
+		r.silence = r.appendSilence(r.silence[:0], config)
+		return r.silence, duration
 	}
 	return nil, 0
+}
+
+// appendSilence appends a packet with one silent frame in each stream.
+func (r *Reassembler) appendSilence(dst []byte, config byte) []byte {
+	// The first symbol of a CELT frame is its silence flag (RFC 6716 §4.3),
+	// which these two bytes set.
+	const frame = "\xFF\xFE"
+	streams, stereo := 1, r.format.Channels-1
+	if table := r.format.Config; table != nil {
+		streams, stereo = int(table[streamsAt]), int(table[coupledAt])
+	}
+	for stream := range streams {
+		toc := config << tocConfigShift
+		if stream < stereo {
+			toc |= tocStereo
+		}
+		if dst = append(dst, toc); stream < streams-1 {
+			dst = append(dst, byte(len(frame))) // all but the last delimit themselves (Appendix B)
+		}
+		dst = append(dst, frame...)
+	}
+	return dst
 }
 
 // ticks converts to the RTP clock, which a faulty SDP may set below 48 kHz.
