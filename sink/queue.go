@@ -197,7 +197,10 @@ func (q *queue) take(now time.Time) (first *entry, closing bool) {
 // needs to start from it. It must be released.
 func (q *queue) standIn(e *entry) *entry {
 	frame := e.Frame
-	frame.Data, frame.Keyframe, frame.Open = slices.Concat(e.Format.Config, e.Data), true, true
+	frame.Keyframe, frame.Open = true, true
+	if codec := e.Format.Codec; codec != reassembly.VP9 && codec != reassembly.AV1 { // theirs would only spoil the picture
+		frame.Data = slices.Concat(e.Format.Config, e.Data)
+	}
 	copied := newEntry(e.track, e.ssrc, &frame, 0)
 	q.bytes.Add(copied.cost())
 	return copied

@@ -78,15 +78,15 @@ func TestCheckedFaultsExitWith2(t *testing.T) {
 	file := func(name, content string) string { return writeFile(t, filepath.Join(folder, name), content) }
 	rtsp := file("rtsp.sdp", mediaSection("video", 0, "H264/90000", ""))
 	for want, args := range map[string][]string{
-		"give --config FILE or --sdp FILE":                        {"check"},
-		"--config goes with no other flag":                        {"check", "--config", "a", "--sdp", rtsp},
-		"cannot read":                                             {"check", "--sdp", filepath.Join(folder, "none")},
-		`a.yaml:2: unknown key "lisen" (did you mean "listen"?)`:  {"run", "--config", file("a.yaml", "streams:\n- lisen: 5004")},
-		"b.yaml:3: listen: port 5005":                             {"check", "--config", file("b.yaml", "streams:\n- listen: 5004\n- listen: 5005")},
-		`av1.sdp:2: the codec "av1" is not supported: use one of`: {"check", "--sdp", file("av1.sdp", mediaSection("video", 5004, "AV1/90000", ""))},
-		`esc.sdp:2: the codec "\x1b[2j"`:                          {"check", "--sdp", file("esc.sdp", mediaSection("video", 5004, "\x1b[2J", ""))},
-		"give --listen":                                           {"recv", "--sdp", rtsp, "-o", "-"},
-		"--latency: 2m0s is out of range":                         {"check", "--sdp", rtsp, "--latency", "2m"},
+		"give --config FILE or --sdp FILE":                          {"check"},
+		"--config goes with no other flag":                          {"check", "--config", "a", "--sdp", rtsp},
+		"cannot read":                                               {"check", "--sdp", filepath.Join(folder, "none")},
+		`a.yaml:2: unknown key "lisen" (did you mean "listen"?)`:    {"run", "--config", file("a.yaml", "streams:\n- lisen: 5004")},
+		"b.yaml:3: listen: port 5005":                               {"check", "--config", file("b.yaml", "streams:\n- listen: 5004\n- listen: 5005")},
+		`h266.sdp:2: the codec "h266" is not supported: use one of`: {"check", "--sdp", file("h266.sdp", mediaSection("video", 5004, "H266/90000", ""))},
+		`esc.sdp:2: the codec "\x1b[2j"`:                            {"check", "--sdp", file("esc.sdp", mediaSection("video", 5004, "\x1b[2J", ""))},
+		"give --listen":                                             {"recv", "--sdp", rtsp, "-o", "-"},
+		"--latency: 2m0s is out of range":                           {"check", "--sdp", rtsp, "--latency", "2m"},
 		"key.sdp:2: the SRTP key has 27 bytes": {"check", "--listen", loopback(5004), "--sdp",
 			file("key.sdp", "m=audio 0 RTP/SAVP 0\na=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:"+key)},
 	} {

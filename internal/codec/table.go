@@ -1,18 +1,29 @@
 package codec
 
 import (
+	"fmt"
+
 	"github.com/rxd/rxd/reassembly"
+	"github.com/rxd/rxd/reassembly/amr"
+	"github.com/rxd/rxd/reassembly/av1"
 	"github.com/rxd/rxd/reassembly/g711"
+	"github.com/rxd/rxd/reassembly/g722"
+	"github.com/rxd/rxd/reassembly/g726"
+	"github.com/rxd/rxd/reassembly/g729"
 	"github.com/rxd/rxd/reassembly/h263"
 	"github.com/rxd/rxd/reassembly/h263plus"
 	"github.com/rxd/rxd/reassembly/h264"
 	"github.com/rxd/rxd/reassembly/h265"
+	"github.com/rxd/rxd/reassembly/jpeg"
 	"github.com/rxd/rxd/reassembly/latm"
+	"github.com/rxd/rxd/reassembly/lpcm"
 	"github.com/rxd/rxd/reassembly/mp2t"
 	"github.com/rxd/rxd/reassembly/mp4v"
+	"github.com/rxd/rxd/reassembly/mpa"
 	"github.com/rxd/rxd/reassembly/mpeg4generic"
 	"github.com/rxd/rxd/reassembly/opus"
 	"github.com/rxd/rxd/reassembly/vp8"
+	"github.com/rxd/rxd/reassembly/vp9"
 )
 
 var table = []Format{
@@ -49,8 +60,24 @@ var table = []Format{
 		New: plain(vp8.New),
 	},
 	{
+		Name: "vp9", ClockRate: 90000, Extension: "ivf",
+		Yields: true, New: plain(vp9.New),
+	},
+	{
+		Name: "av1", Aliases: []string{"av1x"}, ClockRate: 90000, Extension: "ivf",
+		Yields: true, New: plain(av1.New),
+	},
+	{
+		Name: "jpeg", Aliases: []string{"mjpeg"}, ClockRate: 90000, StaticTypes: []uint8{26}, Extension: "mjpeg",
+		Yields: true, New: plain(jpeg.New),
+	},
+	{
 		Name: "opus", ClockRate: 48000, Extension: "opus",
 		New: plain(opus.New),
+	},
+	{
+		Name: "multiopus", ClockRate: 48000, Extension: "opus",
+		Yields: true, New: plain(opus.NewMultistream),
 	},
 	{
 		Name: "pcmu", Aliases: []string{"ulaw", "mulaw"}, ClockRate: 8000, StaticTypes: []uint8{0}, Extension: "wav",
@@ -61,9 +88,50 @@ var table = []Format{
 		New: plain(g711.NewPCMA),
 	},
 	{
+		Name: "g722", Aliases: []string{"g.722"}, ClockRate: 8000, StaticTypes: []uint8{9}, Extension: "wav",
+		Yields: true, New: plain(g722.New),
+	},
+	g726Format("g726", 16, g726.New), g726Format("g726", 24, g726.New),
+	g726Format("g726", 32, g726.New, "g726", "g.726", "g721"), g726Format("g726", 40, g726.New),
+	g726Format("aal2-g726", 16, g726.NewAAL2), g726Format("aal2-g726", 24, g726.NewAAL2),
+	g726Format("aal2-g726", 32, g726.NewAAL2, "aal2-g726"), g726Format("aal2-g726", 40, g726.NewAAL2),
+	{
+		Name: "g729", Aliases: []string{"g.729", "g729a", "g729b", "g729ab"}, ClockRate: 8000, StaticTypes: []uint8{18}, Extension: "wav",
+		Yields: true, New: plain(g729.New),
+	},
+	{
+		Name: "amr", Aliases: []string{"amr-nb", "amrnb"}, ClockRate: 8000, Extension: "amr",
+		Yields: true, New: plain(amr.New),
+	},
+	{
+		Name: "amr-wb", Aliases: []string{"amrwb"}, ClockRate: 16000, Extension: "amr",
+		Yields: true, New: plain(amr.NewWideband),
+	},
+	{
+		// The two static types differ in their channels, which the packets show.
+		Name: "l16", ClockRate: 44100, StaticTypes: []uint8{11, 10}, Extension: "wav",
+		Yields: true, New: plain(lpcm.NewL16),
+	},
+	{
+		Name: "l24", ClockRate: 48000, Extension: "wav",
+		Yields: true, New: plain(lpcm.NewL24),
+	},
+	{
+		Name: "mpa", Aliases: []string{"mp3", "mp2"}, ClockRate: 90000, StaticTypes: []uint8{14},
+		Yields: true, New: plain(mpa.New),
+	},
+	{
 		Name: "mp2t", Aliases: []string{"mpegts"}, ClockRate: 90000, StaticTypes: []uint8{33}, Extension: "ts",
 		New: plain(mp2t.New),
 	},
+}
+
+// g726Format returns the row of one bit order and rate, each of which has a name of its own.
+func g726Format(family string, kbps int, construct func(reassembly.Config, int) (*g726.Reassembler, error), aliases ...string) Format {
+	return Format{
+		Name: fmt.Sprintf("%s-%d", family, kbps), Aliases: aliases, ClockRate: 8000, Extension: "wav",
+		Yields: true, New: plain(func(config reassembly.Config) (*g726.Reassembler, error) { return construct(config, kbps) }),
+	}
 }
 
 func newH263Plus(config reassembly.Config, options Options) (reassembly.Reassembler, error) {

@@ -35,7 +35,16 @@ func samples() map[string][]sample {
 	}
 	transport := bytes.Repeat(append([]byte{0x47, 1, 0, 0x10}, make([]byte, 184)...), 6)
 	g711 := sender.Bare(bytes.Repeat([]byte{0x11}, 200), 20, 20, 8000)
-	return map[string][]sample{
+	// A unit repeats, as a packet of its own every 20 ms.
+	repeated := func(rtpmap string, clockRate int, unit string) []sample {
+		payloads := sender.Bare(bytes.Repeat([]byte(unit), 10), len(unit), int64(clockRate/50), clockRate)
+		for i := range payloads {
+			payloads[i].Marker = clockRate == 90000
+		}
+		return []sample{{rtpmap, "", payloads}}
+	}
+	zeros := func(size int) string { return string(make([]byte, size)) }
+	all := map[string][]sample{
 		"h264": {
 			h264(sender.H264(h264Clip[:4], sender.H264Options{Mode: 1, Size: 300})),
 			h264(sender.H264(h264Clip[:4], sender.H264Options{Mode: 2, Size: 300, Interleaving: interleaving})),
@@ -57,7 +66,25 @@ func samples() map[string][]sample {
 		"pcmu": {{"PCMU/8000", "", g711}},
 		"pcma": {{"PCMA/8000", "", g711}},
 		"mp2t": {{"MP2T/90000", "", sender.Bare(transport, 2*188, 900, 90000)}},
+
+		"vp9":       repeated("VP9/90000", 90000, "\x0c\x82\x49\x83\x42\x00\x13\xF0\x0E\xF0"),
+		"av1":       repeated("AV1/90000", 90000, "\x28\x0c\x08\x00\x00\x00\x04\x3C\xFF\xBC\xDA\xF9\x00\x40\x30\x10"),
+		"jpeg":      repeated("JPEG/90000", 90000, "\x00\x00\x00\x00\x41\x32\x02\x02\x00\x01\xFF\xFF\x28\xA2\x8A\x00"),
+		"multiopus": repeated("multiopus/48000/3", 48000, "\xFC\x02\xFF\xFE\xF8\xFF\xFE"),
+		"g722":      repeated("G722/8000", 8000, zeros(160)),
+		"g729":      repeated("G729/8000", 8000, zeros(20)),
+		"amr":       repeated("AMR/8000", 8000, "\xF0\x40"+zeros(12)),
+		"amr-wb":    repeated("AMR-WB/16000", 16000, "\xF0\x04"+zeros(17)),
+		"l16":       repeated("L16/8000", 8000, zeros(320)),
+		"l24":       repeated("L24/8000/1", 8000, zeros(480)),
+		"mpa":       repeated("MPA/90000", 90000, zeros(4)+"\xFF\xFD\x14\xC0"+zeros(92)),
 	}
+	for kbps := 16; kbps <= 40; kbps += 8 {
+		for _, name := range []string{fmt.Sprint("g726-", kbps), fmt.Sprint("aal2-g726-", kbps)} {
+			all[name] = repeated(name+"/8000", 8000, zeros(kbps*20/8))
+		}
+	}
+	return all
 }
 
 func TestEveryFormatGoesThroughThePipeline(t *testing.T) {

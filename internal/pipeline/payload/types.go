@@ -114,7 +114,7 @@ func (d *Depacketizer) Declare(payload plan.Payload) error {
 	}
 	described := reassembler.Format()
 	kind := &Type{Role: Media, Format: format, ClockRate: described.ClockRate, Reassembler: reassembler, Mismatch: d.mismatch(payload)}
-	if described.Codec == reassembly.PCMU || described.Codec == reassembly.PCMA {
+	if described.Codec == reassembly.PCMU || described.Codec == reassembly.PCMA || described.Codec == reassembly.G722 {
 		kind.BytesPerTick = max(described.Channels, 1)
 	}
 	d.types[payload.Type] = kind

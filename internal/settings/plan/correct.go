@@ -69,12 +69,18 @@ func (p *planner) criteria(named codec.Format) []func(*candidate) bool {
 	unusable := func(c *candidate) bool { return p.listPayloads(&candidate{media: c.media}) != nil }
 	if s.Codec == "" {
 		known := func(c *candidate) bool { return slices.ContainsFunc(c.media.Formats, supported) }
-		return []func(*candidate) bool{wanted, known, p.sharesParameter, unusable}
+		return []func(*candidate) bool{wanted, known, p.sharesParameter, unusable, (*candidate).firm}
 	}
 	payload, _, err := p.newPayload(named, sdp.Format{FMTP: fmtpParameters(s.FMTP), ClockRate: s.ClockRate})
 	sameKind := func(c *candidate) bool { return err == nil && c.media.Kind == string(payload.Format.Kind) }
 	isMedia := func(c *candidate) bool { return c.media.Kind != string(reassembly.Data) }
 	return []func(*candidate) bool{wanted, offers(named), sameKind, isMedia, unusable}
+}
+
+// firm reports whether a format is supported, and does not yield to others.
+func firm(format sdp.Format) bool {
+	known, ok := codecOf(format)
+	return ok && !known.Yields
 }
 
 func isCodec(named codec.Format) func(sdp.Format) bool {
@@ -107,7 +113,10 @@ func (p *planner) sharesParameter(c *candidate) bool {
 // lacks it, and lays the user's parameters over the SDP's.
 func (p *planner) correctSection(media *sdp.Media, named codec.Format) {
 	if p.settings.Codec == "" {
-		first := slices.IndexFunc(media.Formats, supported)
+		first := slices.IndexFunc(media.Formats, firm)
+		if first < 0 {
+			first = slices.IndexFunc(media.Formats, supported)
+		}
 		if first < 0 {
 			return
 		}

@@ -124,7 +124,15 @@ func (p *planner) tracksOf(o *config.Output, all []*candidate) ([][]*candidate, 
 	}
 
 	split := strings.Contains(strings.ReplaceAll(o.Path, "{{", ""), "{track}")
-	if single := format == "es" || format == "raw"; single && !split && len(selected) > 1 {
+	single := format == "es" || format == "raw"
+	if _, err := p.checkOutput(o, held...); !split && (single || err != nil) {
+		if firm := where(held, (*candidate).firm); len(firm) == 1 && len(held) > 1 {
+			p.warn(outputError(o, fmt.Errorf("it holds one track, so only %s is written: choose another with %s, or keep all with the mkv format",
+				numbers(firm), p.name("track"))))
+			held, selected = firm, firm
+		}
+	}
+	if single && !split && len(selected) > 1 {
 		return nil, severalTracksError(o, format, selected)
 	}
 	for _, refusal := range refusals {
@@ -138,6 +146,9 @@ func (p *planner) tracksOf(o *config.Output, all []*candidate) ([][]*candidate, 
 	}
 	return [][]*candidate{held}, nil
 }
+
+// firm reports whether a track has a format that does not yield to others.
+func (c *candidate) firm() bool { return slices.ContainsFunc(c.media.Formats, firm) }
 
 func (p *planner) checkOutput(o *config.Output, candidates ...*candidate) (format string, err error) {
 	tracks := make([]*Track, len(candidates))

@@ -103,12 +103,12 @@ var payloads = eachTrack(func(track Track) string {
 func TestPayloads(t *testing.T) {
 	run(t, Inspect, payloads, []planTest{
 		{name: "camera", sdp: camera, want: "0 video 96=h264/90000; 1 audio 0=pcmu/8000"},
-		{name: "static types", sdp: "m=audio 1 RTP/AVP 9 8 0\nm=video 3 RTP/AVP 34", want: "0 audio 8=pcma/8000 0=pcmu/8000; 1 video 34=h263/90000"},
+		{name: "static types", sdp: "m=audio 1 RTP/AVP 4 8 0\nm=video 3 RTP/AVP 34", want: "0 audio 8=pcma/8000 0=pcmu/8000; 1 video 34=h263/90000"},
 		{name: "rtpmap wins", sdp: "m=audio 1 RTP/AVP 8\na=rtpmap:8 PCMU/16000", want: "0 audio 8=pcmu/16000"},
 		{name: "no clock rate", sdp: "m=audio 1 RTP/AVP 96\na=rtpmap:96 opus", want: "0 audio 96=opus/48000"},
 		{name: "unsupported", sdp: metadata, want: `error: f.sdp:2: the codec "vnd.onvif.metadata" is not supported: use one of `},
-		{name: "unsupported static", sdp: "m=audio 1 RTP/AVP 18", want: `error: f.sdp:1: the codec "g729"`},
-		{name: "unsupported on a static number", sdp: "m=audio 1 RTP/AVP 0\na=rtpmap:0 AMR/8000", want: `error: "amr"`},
+		{name: "unsupported static", sdp: "m=audio 1 RTP/AVP 4", want: `error: f.sdp:1: the codec "g723"`},
+		{name: "unsupported on a static number", sdp: "m=audio 1 RTP/AVP 0\na=rtpmap:0 iLBC/8000", want: `error: "ilbc"`},
 		{name: "no rtpmap", sdp: "m=video 1 RTP/AVP 96", want: "error: f.sdp:1: payload type 96 has no a=rtpmap line"},
 		{name: "only DTMF", sdp: "m=audio 1 RTP/AVP 13", want: "error: only DTMF"},
 		{name: "refused by its codec", sdp: "m=audio 1 RTP/AVP 0\na=rtpmap:0 PCMU/8000/200", want: "error: f.sdp:2: pcmu: "},
@@ -131,6 +131,7 @@ func TestCorrections(t *testing.T) {
 		{"by parameter", video + "a=fmtp:96 x=1\n" + audio, config.Stream{FMTP: "X=2"}, "0 video 96=h264/90000,x=2; 1 audio 0=pcmu/8000"},
 		{"other parameters stay", video + "a=fmtp:96 x=1", config.Stream{FMTP: "y=2"}, "0 video 96=h264/90000,x=1"},
 		{"the one supported", video + metadata, config.Stream{ClockRate: 1000}, "0 video 96=h264/1000"},
+		{"the one that does not yield", "m=audio 1 RTP/AVP 9\n" + video, config.Stream{ClockRate: 1000}, "0 audio 9=g722/8000; 1 video 96=h264/1000"},
 		{"by track", camera, config.Stream{ClockRate: 16000, Outputs: outputs("a.wav audio")}, "1 audio 0=pcmu/16000"},
 		{"impossible", "m=audio 1 RTP/AVP 96\na=rtpmap:96 mpeg4-generic/48000", config.Stream{FMTP: "sizeLength=99"}, "error: check --fmtp as well as the SDP"},
 		{"ambiguous", camera, config.Stream{ClockRate: 1000}, "error: --clock-rate: it could mean tracks 0 (video), 1 (audio)"},
@@ -138,12 +139,12 @@ func TestCorrections(t *testing.T) {
 }
 
 func TestSilenceAndRetransmission(t *testing.T) {
-	s, err := planOf(`m=audio 1 RTP/AVP 0 9 13 101 97 98 99
+	s, err := planOf(`m=audio 1 RTP/AVP 0 4 13 101 97 98 99
 a=rtpmap:101 telephone-event/8000
 a=rtpmap:97 rtx/8000
 a=fmtp:97 apt=0;rtx-time=300
 a=rtpmap:98 rtx/8000
-a=fmtp:98 apt=9
+a=fmtp:98 apt=4
 a=rtpmap:99 rtx/8000`, config.Stream{}, Inspect)
 	if err != nil {
 		t.Fatal(err)
@@ -153,7 +154,7 @@ a=rtpmap:99 rtx/8000`, config.Stream{}, Inspect)
 }
 
 func TestAddresses(t *testing.T) {
-	const rtsp = "m=audio 0 RTP/AVP 0\nm=audio 0 RTP/AVP 9\nm=audio 0 RTP/AVP 8\n"
+	const rtsp = "m=audio 0 RTP/AVP 0\nm=audio 0 RTP/AVP 4\nm=audio 0 RTP/AVP 8\n"
 	const bundled = "a=group:BUNDLE v a\n" + video + "a=mid:v\nm=audio 0 RTP/AVP 0\na=mid:a\n"
 	const group = "c=IN IP4 232.0.0.1\na=source-filter:incl IN IP4 * 192.0.2.1\n" + audio
 	listen := func(address string, o ...string) config.Stream {
@@ -197,7 +198,7 @@ func TestAddresses(t *testing.T) {
 }
 
 func TestRTCP(t *testing.T) {
-	const offer = "m=audio 1 RTP/AVPF 0 9\nb=AS:64\na=rtcp-fb:0 nack\na=rtcp-fb:* nack pli\na=rtcp-fb:9 ccm fir\na=rtcp-rsize\n"
+	const offer = "m=audio 1 RTP/AVPF 0 4\nb=AS:64\na=rtcp-fb:0 nack\na=rtcp-fb:* nack pli\na=rtcp-fb:4 ccm fir\na=rtcp-rsize\n"
 	view := eachTrack(func(track Track) string {
 		r := track.RTCP
 		var on []string
@@ -250,6 +251,7 @@ func TestOutputs(t *testing.T) {
 		{"escaped braces", camera, to("{{track}}.es"), "error: holds one track"},
 		{"holds none", audio, to("a.ts"), `error: output "a.ts": format ts cannot hold pcmu`},
 		{"no such track", camera, to("a.es 3"), `error: --track: there is no track "3": the stream has tracks 0 (video), 1 (audio), 2 (application)`},
+		{"one track that yields", video + "m=audio 5006 RTP/AVP 9", to("a.h264"), "[0:h264] of 1, 1 warnings"},
 		{"skipped track", camera, to("a.es 2"), "error: --track: track 2 cannot be used: f.sdp:5: "},
 		{"one path twice", audio, to("a.wav", "b/../a.wav"), "error: -o: another output already writes to"},
 		{"stdout twice", audio, to("-", "/dev/stdout"), "error: already writes to stdout"},

@@ -21,6 +21,12 @@ type Row struct {
 	Wrapper func(*reassembly.Format) Wrapper
 	// FourCC names the codec in [IVF].
 	FourCC string
+	// Signature, for [Signed], begins the file.
+	Signature string
+	// Wave, for [WAV], returns the format chunk.
+	Wave func(*reassembly.Format) []byte
+	// SwappedBytes, for [WAV], is the size of samples whose bytes must be reversed, or 0.
+	SwappedBytes int
 	// Multiplex says that the frames are a transport stream already.
 	Multiplex bool
 
@@ -34,6 +40,8 @@ type Row struct {
 	// NALUnits says that a Header with a record calls for lengths in place of
 	// start codes.
 	NALUnits bool
+	// Delimiter begins each unit, and is left out where a container delimits them itself.
+	Delimiter []byte
 	// NoPicture, if set, picks out units that must not be stored as pictures.
 	NoPicture func(unit []byte) bool
 	// ReorderDepth, if set, returns how many pictures may overtake another.
@@ -53,6 +61,7 @@ type Elementary int
 const (
 	Bare    Elementary = iota // the units back to back
 	Wrapped                   // each unit behind a header that describes it
+	Signed                    // the units back to back, behind a signature
 	IVF
 	Ogg
 	WAV

@@ -28,6 +28,9 @@ type MP4Describer func(*reassembly.Format, Header) SampleEntry
 const (
 	objectMPEG4Video = 0x20
 	objectMPEG4Audio = 0x40
+	objectMPEG2Audio = 0x69
+	objectMPEG1Audio = 0x6B
+	objectJPEG       = 0x6C
 )
 
 // fixedEntry describes a codec whose boxes, if it has any, are always the same.
@@ -80,10 +83,6 @@ func hevcEntry(f *reassembly.Format, h Header) SampleEntry {
 		})}
 	}
 	return SampleEntry{"hvc1", box.New("hvcC", hevcRecordWith(f, arrayComplete))}
-}
-
-func opusEntry(f *reassembly.Format, _ Header) SampleEntry {
-	return SampleEntry{"Opus", box.Marshal(&mp4.DOps{OutputChannelCount: uint8(min(max(f.Channels, 1), 2)), InputSampleRate: OpusRate})}
 }
 
 // SameSequence reports whether a decoder that was set up for one format of video

@@ -6,6 +6,7 @@ import (
 
 	tscodecs "github.com/bluenviron/mediacommon/v2/pkg/formats/mpegts/codecs"
 
+	"github.com/rxd/rxd/internal/codec/obu"
 	"github.com/rxd/rxd/reassembly"
 )
 
@@ -35,6 +36,21 @@ var table = map[reassembly.Codec]*Row{
 		Header: record(configAsIs), InBand: true,
 		Matroska: "V_VP8", WebM: true,
 	},
+	reassembly.VP9: {
+		Extensions: []string{"ivf"}, Elementary: IVF, FourCC: "VP90",
+		Header: record(configAsIs), InBand: true,
+		Matroska: "V_VP9", WebM: true, MP4: vp9Entry,
+	},
+	reassembly.AV1: {
+		Extensions: []string{"ivf"}, Elementary: IVF, FourCC: "AV01",
+		Header: record(av1Record), InBand: true, Delimiter: []byte(obu.Delimiter),
+		Matroska: "V_AV1", WebM: true, MP4: av1Entry,
+	},
+	reassembly.JPEG: {
+		Extensions: []string{"mjpeg", "mjpg"},
+		Header:     record(configAsIs), InBand: true,
+		Matroska: "V_MJPEG", MP4: esdsEntry(objectJPEG),
+	},
 	reassembly.AAC: {
 		Extensions: []string{"aac", "adts"}, Elementary: Wrapped, Wrapper: aacWrapper,
 		Header:   aacHeader,
@@ -45,16 +61,23 @@ var table = map[reassembly.Codec]*Row{
 		Header: opusHeader, InBand: true, MaxChannels: 2,
 		Matroska: "A_OPUS", WebM: true, TS: opusInTS, MP4: opusEntry,
 	},
-	reassembly.PCMU: {
-		Extensions: []string{"wav"}, Elementary: WAV,
-		Header:   waveFormat(waveMuLaw, 8),
-		Matroska: "A_MS/ACM", MP4: fixedEntry("ulaw"),
+	reassembly.MultiOpus: {
+		Extensions: []string{"opus", "ogg", "oga"}, Elementary: Ogg,
+		Header:   opusHeader,
+		Matroska: "A_OPUS", WebM: true, TS: multiOpusInTS, MP4: opusEntry,
 	},
-	reassembly.PCMA: {
-		Extensions: []string{"wav"}, Elementary: WAV,
-		Header:   waveFormat(waveALaw, 8),
-		Matroska: "A_MS/ACM", MP4: fixedEntry("alaw"),
-	},
+	reassembly.MP1:    mpegAudio("mp1", "A_MPEG/L1"),
+	reassembly.MP2:    mpegAudio("mp2", "A_MPEG/L2"),
+	reassembly.MP3:    mpegAudio("mp3", "A_MPEG/L3"),
+	reassembly.PCMU:   waveAudio(waveMuLaw, fixedEntry("ulaw")),
+	reassembly.PCMA:   waveAudio(waveALaw, fixedEntry("alaw")),
+	reassembly.G722:   waveAudio(waveG722, nil),
+	reassembly.G726:   waveAudio(waveG726, nil),
+	reassembly.G729:   waveAudio(waveG729, nil),
+	reassembly.L16:    linearAudio(16, "twos"),
+	reassembly.L24:    linearAudio(24, "in24"),
+	reassembly.AMR:    amrAudio("#!AMR\n", waveAMR, "samr", "amr"),
+	reassembly.AMRWB:  amrAudio("#!AMR-WB\n", waveAMRWB, "sawb", "amr", "awb"),
 	reassembly.MPEGTS: {Extensions: []string{"ts"}, Multiplex: true},
 	reassembly.Opaque: {Extensions: []string{"raw"}},
 }

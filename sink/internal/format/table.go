@@ -43,7 +43,7 @@ type row struct {
 
 var table = []row{
 	{name: ES, aliases: []string{"elementary", "annexb"}, maxTracks: 1, holds: anyCodec, open: openES, recover: recoverES},
-	{name: Raw, maxTracks: 1, holds: anyCodec, open: openRaw},
+	{name: Raw, aliases: []string{"g722", "g726", "g729", "obu"}, maxTracks: 1, holds: anyCodec, open: openRaw},
 	{
 		name: MKV, aliases: []string{"mka", "matroska", "webm"}, maxTracks: matroska.MaxTracks,
 		holds: func(c *codecs.Row) bool { return c.Matroska != "" }, open: matroska.New, recover: matroska.Recover,
@@ -61,8 +61,8 @@ var table = []row{
 
 // foreignExtensions promise a container or a codec that is not written here.
 var foreignExtensions = []string{
-	"3g2", "3gp", "ac3", "aif", "aiff", "amr", "asf", "au", "avi", "caf", "f4v", "flac", "flv", "gif", "jpeg", "jpg",
-	"m3u8", "m4s", "mjpeg", "mov", "mp2", "mp3", "mpd", "mpeg", "mpg", "mxf", "nut", "ogv", "png",
+	"3g2", "3gp", "ac3", "aif", "aiff", "asf", "au", "avi", "caf", "f4v", "flac", "flv", "gif", "jpeg", "jpg",
+	"m3u8", "m4s", "mov", "mpd", "mpeg", "mpg", "mxf", "nut", "ogv", "png",
 	"vob", "wma", "wmv", "y4m", "yuv",
 }
 
@@ -77,6 +77,8 @@ func openES(w io.Writer, _ []*reassembly.Format) container.Writer {
 		switch codecs.Of(f.Codec).Elementary {
 		case codecs.Wrapped:
 			return es.Wrapped(w)
+		case codecs.Signed:
+			return es.Signed(w, codecs.Of(f.Codec).Signature)
 		case codecs.IVF:
 			return ivf.New(w, f)
 		case codecs.Ogg:

@@ -1,4 +1,4 @@
-// Package es writes elementary streams that are a run of units, with no header or end.
+// Package es writes elementary streams that are a run of units, with at most a signature before them.
 package es
 
 import (
@@ -13,18 +13,27 @@ import (
 // Bare returns the writer of units that need nothing around them.
 func Bare(w io.Writer) container.Writer { return &bare{w: w} }
 
+// Signed returns the writer of bare units behind a signature, such as that of AMR.
+func Signed(w io.Writer, signature string) container.Writer { return &bare{w: w, signature: signature} }
+
 // Wrapped returns the writer of units that each get a header, such as ADTS.
 func Wrapped(w io.Writer) container.Writer { return &wrapped{bare: bare{w: w}} }
 
 type bare struct {
-	w       io.Writer
-	started bool
+	w         io.Writer
+	signature string
+	started   bool
 }
 
 func (b *bare) Write(_ int, f *reassembly.Frame) error {
 	// A transport stream's keyframes come without its tables, which a reader needs first.
 	if tables := f.Format.Config; !b.started && codecs.Of(f.Format.Codec).Multiplex && !bytes.HasPrefix(f.Data, tables) {
 		if _, err := b.w.Write(tables); err != nil {
+			return err
+		}
+	}
+	if !b.started && b.signature != "" {
+		if _, err := io.WriteString(b.w, b.signature); err != nil {
 			return err
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/at-wat/ebml-go"
 
 	"github.com/rxd/rxd/internal/clock"
+	"github.com/rxd/rxd/internal/codec/annexb"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/codecs"
 	"github.com/rxd/rxd/sink/internal/container"
@@ -83,7 +84,7 @@ func (m *muxer) Pack(track int, f *reassembly.Frame) ([]byte, error) {
 			return nil, err
 		}
 	}
-	return f.Data, nil
+	return bytes.TrimPrefix(f.Data, codec.Delimiter), nil
 }
 
 // admit makes the header fit a track's first or changed format.
@@ -93,7 +94,7 @@ func (m *muxer) admit(track int, f *reassembly.Format) error {
 		return container.ErrUnfit
 	}
 	entry, codec := m.header.entry(track), codecs.Of(f.Codec)
-	fits := entry.covers(next, codec)
+	fits := entry.covers(next, codec) && (t.format == nil || t.format.Codec == f.Codec)
 	turnsStereo := fits && next.Audio != nil && next.Audio.Channels > entry.Audio.Channels
 	if t.format == nil || turnsStereo {
 		described, err := m.header.setEntry(track, next)
@@ -208,7 +209,7 @@ func (m *muxer) writeBlock(u container.Unit, offset int16) error {
 		return m.out.Put(u.Data)
 	}
 	// A length is as long as the start code that it replaces.
-	for nal := range bytes.SplitSeq(u.Data[len(codecs.StartCode):], codecs.StartCode) {
+	for nal := range annexb.Units(u.Data) {
 		m.scratch = binary.BigEndian.AppendUint32(m.scratch[:0], uint32(len(nal)))
 		if err := m.out.Put(m.scratch); err != nil {
 			return err

@@ -2,6 +2,7 @@ package matroska
 
 import (
 	"bytes"
+	"reflect"
 
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/codecs"
@@ -70,5 +71,5 @@ func (e *trackEntry) covers(next *trackEntry, codec *codecs.Row) bool {
 	if e == nil || e.CodecID != next.CodecID {
 		return false
 	}
-	return codec.InBand || bytes.Equal(e.CodecPrivate, next.CodecPrivate)
+	return codec.InBand || bytes.Equal(e.CodecPrivate, next.CodecPrivate) && reflect.DeepEqual(e.Audio, next.Audio)
 }

@@ -87,7 +87,7 @@ func (m *muxer) Pack(number int, f *reassembly.Frame) ([]byte, error) {
 		}
 	}
 	t.packed, t.packedAt = true, pts
-	return f.Data, nil
+	return bytes.TrimPrefix(f.Data, codec.Delimiter), nil
 }
 
 // admit makes the header fit a track's first or changed format.

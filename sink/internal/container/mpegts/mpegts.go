@@ -90,7 +90,7 @@ func (k *trackState) describe(f *reassembly.Format) error {
 	switch {
 	case next.Wrap == nil:
 		return container.ErrUnfit
-	case (k.started || k.listed) && reflect.TypeOf(k.Listing) != reflect.TypeOf(next.Listing):
+	case (k.started || k.listed) && !reflect.DeepEqual(k.Listing, next.Listing):
 		return container.ErrNewFile
 	}
 	k.format, k.Carriage = f, next

@@ -3,6 +3,7 @@
 package ogg
 
 import (
+	"bytes"
 	"encoding/binary"
 	"io"
 	"os"
@@ -32,6 +33,7 @@ const (
 type writer struct {
 	out      container.Output
 	channels int
+	mapping  []byte // of several streams
 	serial   uint32
 	pages    uint32
 	granule  int64 // samples taken, held ones included
@@ -69,10 +71,13 @@ func (o *writer) Write(_ int, f *reassembly.Frame) error {
 // later, a file's header is corrected; the reader of a pipe mixes it down.
 func (o *writer) describe(f *reassembly.Frame) error {
 	channels := max(f.Format.Channels, 1)
-	if channels <= o.channels {
+	switch {
+	case o.pages > 0 && !bytes.Equal(f.Format.Config, o.mapping):
+		return container.ErrNewFile
+	case channels <= o.channels:
 		return nil
 	}
-	o.channels = channels
+	o.channels, o.mapping = channels, f.Format.Config
 	var head, tags page
 	head.add(codecs.OpusHead(f.Format))
 	if o.pages > 0 {
