@@ -142,7 +142,20 @@ func describeTrack(track *plan.Track) string {
 			lines = append(lines, "or "+description)
 		}
 	}
-	return strings.Join(append(lines, describeTransport(track)), "\n    ")
+	return strings.Join(slices.Concat(lines, []string{describeTransport(track)}, describeRedundancy(track)), "\n    ")
+}
+
+func describeRedundancy(track *plan.Track) (lines []string) {
+	for _, number := range slices.Sorted(maps.Keys(track.Redundancy)) {
+		lines = append(lines, fmt.Sprintf("%s as payload type %d", track.Redundancy[number], number))
+	}
+	if second, ok := track.SecondPath(); ok {
+		lines = append(lines, "second path on "+second.Addr.String())
+	}
+	for _, port := range track.FECPorts() {
+		lines = append(lines, fmt.Sprintf("%s on %s", port.FEC, port.Addr))
+	}
+	return lines
 }
 
 func describePayload(track *plan.Track, payload *plan.Payload) string {

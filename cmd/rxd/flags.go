@@ -33,6 +33,8 @@ func (f *streamFlags) add(flags *pflag.FlagSet) {
 	parsed(flags, &s.LatencyMin, config.ParseDuration, "latency-min", "shortest `DURATION` of an automatic wait (default 20ms; 1s if all outputs are files)")
 	parsed(flags, &s.LatencyMax, config.ParseDuration, "latency-max", "longest `DURATION` of an automatic wait (default 2s)")
 	parsed(flags, &s.OnLoss, config.ParseOnLoss, "on-loss", "`POLICY`: pass writes every whole unit, salvage also broken pictures up to the loss, keyframe only pictures that decode exactly (default pass)")
+	parsed(flags, &s.FEC, config.ParseFEC, "fec", "`SCHEME`: st2022-1 takes column and row FEC on the RTP port + 2 and + 4 (default off; extract finds it itself)")
+	flags.StringVar(&s.SecondPath, "second-path", "", "`HOST:PORT` on which the same stream comes again (default the SDP's a=group:DUP)")
 	flags.StringVar(&s.SRTP.KeyFile, "srtp-key-file", "", "`FILE` that holds the SRTP key")
 	flags.BoolVar(&s.VRC.AllSyncCopies, "vrc-all-sync-copies", false, "write every copy of an H.263+ sync picture")
 	optional(flags, &s.VRC.MaxThread, strconv.Atoi, "vrc-max-thread", "keep only the H.263+ threads up to this `NUMBER`")

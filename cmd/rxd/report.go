@@ -114,6 +114,7 @@ func logSummary(log *zap.Logger, track stats.Track) {
 	for _, field := range []zap.Field{
 		zap.Int64("packets_duplicate", track.PacketsDuplicate), zap.Int64("packets_reordered", track.PacketsReordered),
 		zap.Int64("packets_late", track.PacketsLate), zap.Int64("packets_repaired", track.PacketsRepaired),
+		zap.Int64("packets_recovered", track.PacketsRecovered),
 		zap.Int64("packets_malformed", track.PacketsMalformed), zap.Int64("packets_foreign", track.PacketsForeign),
 		zap.Int64("packets_kernel_dropped", track.PacketsKernelDropped),
 		zap.Int64("packets_unknown_type", track.PacketsUnknownType), zap.Int64("packets_denied", track.PacketsDenied),

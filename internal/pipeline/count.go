@@ -34,10 +34,11 @@ func (t *track) discard(reason diagnosis.Reason, from netip.AddrPort, at time.Ti
 }
 
 func (t *track) discardEncrypted(err error, from netip.AddrPort, at time.Time) {
-	if errors.Is(err, srtp.ErrReplayed) {
-		t.discard(diagnosis.Replayed, from, at)
-	} else {
+	switch {
+	case !errors.Is(err, srtp.ErrReplayed):
 		t.discard(diagnosis.Unauthentic, from, at)
+	case t.paths == nil: // with two, RTCP and repairs are expected twice
+		t.discard(diagnosis.Replayed, from, at)
 	}
 }
 
@@ -54,6 +55,9 @@ func (t *track) Refuse(packet *source.Packet) {
 	}
 	t.counters.PacketsForeign++
 	t.rtx.OtherSource(packet)
+	if t.fec != nil && !packet.Placeholder {
+		t.fec.OtherSource(packet.SSRC)
+	}
 	t.monitor.ForeignSource(packet, t.now)
 }
 
@@ -65,20 +69,27 @@ func (t *track) countReceived(packet *source.Packet) {
 
 // countOutcome passes on what the jitter buffer made of a packet.
 func (t *track) countOutcome(packet *jitter.Packet, outcome jitter.Outcome, missed time.Duration) {
+	if packet.Recovered {
+		t.countRecovered(packet, outcome, missed)
+		return
+	}
 	answer := t.feedback.ObservePacket(packet, outcome, missed, t.now)
+	// The slower of two paths fills the other's gaps, which is no disorder.
+	detour := t.paths != nil && outcome != jitter.InOrder && !t.paths.Overtaken()
 	switch {
 	case outcome == jitter.Stray:
 		t.counters.PacketsForeign++
 		return
+	case outcome == jitter.Duplicate && !answer && t.fec != nil && t.fec.Overtaken():
+	case outcome == jitter.Duplicate && t.paths != nil:
+		return // the paths have counted it, if it is more than the expected copy
 	case outcome == jitter.Duplicate:
 		t.counters.PacketsDuplicate++
 	case outcome == jitter.Late:
-		t.counters.PacketsLate++
-		t.latency.Late(missed)
-		t.jitter.SetWait(t.latency.Wait())
+		t.countLate(missed)
 	case answer:
 		t.counters.PacketsRepaired++
-	case outcome == jitter.Reordered:
+	case outcome == jitter.Reordered && !detour:
 		t.counters.PacketsReordered++
 	}
 	if !answer && (outcome == jitter.Late || outcome == jitter.Reordered) {
@@ -90,9 +101,15 @@ func (t *track) countOutcome(packet *jitter.Packet, outcome jitter.Outcome, miss
 	if !packet.Resent {
 		reception.Count(packet.Number)
 	}
-	if !answer && len(packet.Payload) > 0 {
+	if !answer && !detour && len(packet.Payload) > 0 {
 		reception.Time(packet.Timestamp, packet.Arrival, t.payloads.Type(packet.PayloadType).ClockRate)
 	}
+}
+
+func (t *track) countLate(missed time.Duration) {
+	t.counters.PacketsLate++
+	t.latency.Late(missed)
+	t.jitter.SetWait(t.latency.Wait())
 }
 
 func (t *track) countMalformed(packet *jitter.Packet, err error) {

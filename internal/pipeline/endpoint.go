@@ -1,6 +1,8 @@
 package pipeline
 
 import (
+	"net/netip"
+
 	"github.com/rxd/rxd/internal/pipeline/payload"
 	"github.com/rxd/rxd/internal/pipeline/source"
 	"github.com/rxd/rxd/internal/settings/plan"
@@ -9,17 +11,22 @@ import (
 // An endpoint is one of [plan.Stream.Endpoints], with its tracks.
 type endpoint struct {
 	onlyRTCP bool
+	onlyFEC  plan.Scheme
+	path     int // 1 for a second path
 	tracks   []*track
 }
 
 func (s *Stream) addEndpoint(planned plan.Endpoint) {
-	e := endpoint{onlyRTCP: planned.RTCP}
+	e := endpoint{onlyRTCP: planned.RTCP, onlyFEC: planned.FEC}
+	if planned.SecondPath {
+		e.path = 1
+	}
 	for _, index := range planned.Tracks {
 		t := s.tracks[index]
 		if planned.Addr == t.plan.Addr {
 			t.rtpEndpoint = len(s.endpoints)
 		}
-		if planned.Addr.Port() == t.plan.RTCP.Port {
+		if planned.Addr == netip.AddrPortFrom(t.plan.Addr.Addr(), t.plan.RTCP.Port) {
 			t.rtcp.SetEndpoint(len(s.endpoints))
 		}
 		e.tracks = append(e.tracks, t)

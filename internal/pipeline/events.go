@@ -49,6 +49,9 @@ func (t *track) numberingRestarted() {
 
 // discontinuity prepares for packets that are unrelated to those before.
 func (t *track) discontinuity() {
+	if t.fec != nil {
+		t.fec.Restart()
+	}
 	t.payloads.Break()
 	t.verifier.Restart()
 	t.timeline.Break()

@@ -32,8 +32,12 @@ func (s *Stream) Receive(endpoint int, from netip.AddrPort, data []byte, at time
 		e.tracks[0].discard(diagnosis.STUN, from, at)
 	case e.onlyRTCP:
 		e.tracks[0].discard(diagnosis.NotRTCP, from, at)
+	case protocol == source.RTP && e.onlyFEC != "":
+		for _, t := range e.tracks {
+			t.receiveFEC(e.onlyFEC, data, from, at)
+		}
 	case protocol == source.RTP:
-		e.route(source.Address(data)).receiveRTP(data, from, at)
+		e.route(source.Address(data)).receiveRTP(e.path, data, from, at)
 	default:
 		e.tracks[0].discard(diagnosis.NotRTP, from, at)
 	}
@@ -41,10 +45,13 @@ func (s *Stream) Receive(endpoint int, from netip.AddrPort, data []byte, at time
 
 // receiveRTP decrypts and parses a datagram, and holds it if its codec is still
 // to be detected.
-func (t *track) receiveRTP(data []byte, from netip.AddrPort, at time.Time) {
-	at = t.tick(at)
+func (t *track) receiveRTP(path int, data []byte, from netip.AddrPort, arrival time.Time) {
+	at := t.tick(arrival)
 	var err error
 	if t.srtp != nil {
+		if t.isEncryptedCopy(path, data, from, arrival) {
+			return
+		}
 		if data, err = t.srtp.DecryptRTP(data); err != nil {
 			t.discardEncrypted(err, from, at)
 			return
@@ -55,11 +62,19 @@ func (t *track) receiveRTP(data []byte, from netip.AddrPort, at time.Time) {
 		t.discard(diagnosis.NotRTP, from, at)
 		return
 	}
+	if t.fec != nil {
+		packet.Datagram = data
+	}
+	if t.paths != nil && !t.mergePaths(path, packet, data, arrival) {
+		return
+	}
 
 	only := t.stream.plan.SSRC
 	switch kind := t.payloads.Type(packet.PayloadType); {
 	case kind.Role == payload.Retransmission:
 		t.receiveRTX(packet, kind.Repairs)
+	case kind.Role == payload.Redundancy && !t.selector.Considers(packet.SSRC) && t.isParity(packet):
+		t.fec.PushParity("", packet) // around the selector, like a retransmission
 	case only != nil && packet.SSRC != *only:
 		t.Refuse(packet)
 	case kind.Role == payload.Unknown && t.mayDetect(), kind.Role == payload.Silent && t.detector.Holding():
@@ -75,12 +90,15 @@ func (t *track) receiveRTP(data []byte, from netip.AddrPort, at time.Time) {
 // receiveRTX goes around the selector, so that the source of retransmissions is
 // never taken for a new sender.
 func (t *track) receiveRTX(packet *source.Packet, repairs uint8) {
-	usable := t.payloads.Type(repairs).Role == payload.Media && packet.UnwrapRTX(repairs)
-	if !t.selector.IsActiveHost(packet.From) || usable && !t.rtx.Repairs(packet, t.selector) {
+	role := t.payloads.Type(repairs).Role
+	usable := (role == payload.Media || role == payload.Redundancy) && packet.UnwrapRTX(repairs)
+	if !t.mayRepair(packet.From) || usable && !t.rtx.Repairs(packet, t.selector) {
 		t.counters.PacketsForeign++
 		return
 	}
-	if t.countReceived(packet); usable {
+	if t.countReceived(packet); usable && t.fec != nil {
+		t.fec.Push(packet)
+	} else if usable {
 		t.jitter.Push(packet.Packet)
 	}
 }
@@ -88,15 +106,24 @@ func (t *track) receiveRTX(packet *source.Packet, repairs uint8) {
 // selectSource takes a packet of any source to the selector.
 func (t *track) selectSource(packet *source.Packet) {
 	role := t.payloads.Type(packet.PayloadType).Role
-	if packet.Placeholder = role == payload.Unknown; role == payload.Silent {
+	packet.Placeholder = role == payload.Unknown || role == payload.Redundancy && t.isParity(packet)
+	if role == payload.Silent {
 		packet.Payload = nil
 	}
 	t.selector.Push(packet)
 }
 
-// Accept takes the active source's packets to the jitter buffer.
+// Accept takes the active source's packets through FEC, if there is any.
 func (t *track) Accept(packet *source.Packet) {
-	t.countReceived(packet)
+	if t.countReceived(packet); t.fec != nil {
+		t.fec.Push(packet)
+	} else {
+		t.order(packet)
+	}
+}
+
+// order takes packets to the jitter buffer.
+func (t *track) order(packet *source.Packet) {
 	if packet.Placeholder {
 		t.discardUnknownType(packet)
 	} else {
@@ -105,6 +132,7 @@ func (t *track) Accept(packet *source.Packet) {
 	}
 	if t.latency.Due(packet.Arrival) {
 		t.latency.Update(packet.Arrival, t.feedback.RepairTime())
+		t.latency.Expect(t.redundancyDelay(), t.feedback.RepairTime())
 		t.jitter.SetWait(t.latency.Wait())
 	}
 	t.jitter.Push(packet.Packet)
@@ -112,7 +140,7 @@ func (t *track) Accept(packet *source.Packet) {
 
 // depacketize takes the packets, now in sequence order, to their reassembler.
 func (t *track) depacketize(packet *jitter.Packet, lost int) {
-	if lost > 0 {
+	if t.noteReleased(packet, lost); lost > 0 {
 		t.counters.PacketsLost += int64(lost)
 		t.monitor.Loss(t.now)
 	}

@@ -72,6 +72,7 @@ func (t *track) stats(now time.Time) stats.Track {
 		RoundTripMS: clock.Milliseconds(t.feedback.RoundTrip().Estimate()),
 	}
 	track.PacketsKernelDropped = t.kernelDrops()
+	t.addRedundancyStats(&track)
 	errorPPM, correction := t.timeline.Clock()
 	track.ClockErrorPPM, track.TimeCorrectionMS = math.Round(errorPPM), clock.Milliseconds(correction)
 	if len(t.plan.Payloads) > 0 {
@@ -94,9 +95,11 @@ func (t *track) stats(now time.Time) stats.Track {
 }
 
 // kernelDrops puts the drops of a shared socket down to its first track.
-func (t *track) kernelDrops() int64 {
-	if s := t.stream; s.env.Dropped != nil && s.endpoints[t.rtpEndpoint].tracks[0] == t {
-		return s.env.Dropped(t.rtpEndpoint)
+func (t *track) kernelDrops() (dropped int64) {
+	for i, e := range t.stream.endpoints {
+		if t.stream.env.Dropped != nil && !e.onlyRTCP && e.tracks[0] == t {
+			dropped += t.stream.env.Dropped(i)
+		}
 	}
-	return 0
+	return dropped
 }

@@ -1,7 +1,7 @@
 // Package pipeline connects the stages of one stream:
 //
-//	datagram -> srtp -> detect -> source -> jitter -> payload -> timeline -> pace -> gate -> output
-//	                                          `-> latency, feedback, RTCP
+//	datagram -> srtp -> detect -> source -> fec -> jitter -> payload -> timeline -> pace -> gate -> output
+//	                                                 `-> latency, feedback, RTCP
 //
 // flow.go has a packet's whole way, and diagnosis watches all of it.
 // A [Stream] has no goroutine, lock, socket or clock; [Open] adds real outputs.
@@ -147,7 +147,7 @@ func (s *Stream) MaxDelay() time.Duration {
 	}
 	delay := time.Duration(math.MaxInt64)
 	for _, t := range s.tracks {
-		delay = min(delay, t.feedback.MaxDelay(t.now))
+		delay = min(delay, t.maxDelay())
 	}
 	return delay
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/rxd/rxd/internal/observe/stats"
 	"github.com/rxd/rxd/internal/pipeline/detect"
 	"github.com/rxd/rxd/internal/pipeline/diagnosis"
+	"github.com/rxd/rxd/internal/pipeline/fec"
 	"github.com/rxd/rxd/internal/pipeline/gate"
 	"github.com/rxd/rxd/internal/pipeline/latency"
 	"github.com/rxd/rxd/internal/pipeline/pace"
@@ -36,13 +37,17 @@ type track struct {
 	complete bool      // has reached Env.Duration
 
 	rtpEndpoint int
+	failedPaths [2]bool
+	unparsed    source.Packet // the present one of SMPTE 2022-1, here to keep it off the heap
 
 	// In the order of a packet's way.
 	srtp     *srtp.Session // nil for plain RTP
 	parser   source.Parser
+	paths    *fec.Paths // nil without a second path
 	detector *detect.Detector
 	selector *source.Selector
 	rtx      source.RTXFilter
+	fec      *fec.Stage // nil without FEC and RED
 	verifier *detect.Verifier
 	jitter   *jitter.Buffer
 	payloads *payload.Depacketizer
@@ -93,6 +98,7 @@ func newTrack(s *Stream, p *plan.Track) (t *track, err error) {
 	if s.plan.Pace > 0 && !s.env.Offline {
 		t.pacer = pace.New(s.plan.Pace, t.deliver)
 	}
+	t.connectRedundancy()
 	t.connectRTCP()
 	t.monitor = diagnosis.New(diagnosis.Config{
 		Track: p, SSRC: s.plan.SSRC, Offline: s.env.Offline, Source: t.selector, KernelDrops: t.kernelDrops, Log: t.log,
@@ -107,7 +113,7 @@ func (t *track) connectRTCP() {
 	planned.Send = planned.Send && !s.env.Offline
 	t.feedback = feedback.NewRequester(feedback.Config{
 		NACK: planned.Send && planned.NACK, PLI: planned.Send && planned.PLI, FIR: planned.Send && planned.FIR,
-		Audio: t.plan.Kind == reassembly.Audio, Buffer: t.jitter, Latency: t.latency.Wait,
+		Audio: t.plan.Kind == reassembly.Audio, Buffer: t.jitter, Latency: t.latency.Wait, Redundancy: t.redundancyDelay,
 		OpensStream: t.payloads.OpensStream, Counters: &t.counters,
 	})
 	t.rtx.Missing = t.feedback.Missing

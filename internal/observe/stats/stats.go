@@ -105,6 +105,8 @@ type Track struct {
 	LastPacketAgeMS *float64 `json:"last_packet_age_ms"`
 
 	Threads []Thread `json:"vrc_threads,omitempty"`
+	// Paths is empty unless the track comes over two.
+	Paths []Path `json:"paths,omitempty"`
 }
 
 // Counters are the figures of a track that only ever grow.
@@ -116,6 +118,7 @@ type Counters struct {
 	PacketsReordered       int64 `json:"packets_reordered"`
 	PacketsLate            int64 `json:"packets_late"`
 	PacketsRepaired        int64 `json:"packets_repaired"`
+	PacketsRecovered       int64 `json:"packets_recovered"`
 	PacketsMalformed       int64 `json:"packets_malformed"`
 	PacketsForeign         int64 `json:"packets_foreign"`
 	PacketsKernelDropped   int64 `json:"packets_kernel_dropped"`
@@ -129,6 +132,9 @@ type Counters struct {
 	FramesWithheld int64 `json:"frames_withheld"`
 	FramesDropped  int64 `json:"frames_dropped"`
 
+	FECReceived int64 `json:"fec_received"`
+	FECRejected int64 `json:"fec_rejected"`
+
 	SourceChanges int64 `json:"source_changes"`
 
 	RTCPReceived         int64 `json:"rtcp_received"`
@@ -136,6 +142,18 @@ type Counters struct {
 	RTCPSent             int64 `json:"rtcp_sent"`
 	NACKsSent            int64 `json:"nacks_sent"`
 	KeyframeRequestsSent int64 `json:"keyframe_requests_sent"`
+}
+
+// Path is one of the two ways by which a track comes.
+type Path struct {
+	Listen string `json:"listen"`
+	Sender string `json:"sender,omitempty"`
+	// Up is false until packets come, and while only the other path brings any.
+	Up              bool  `json:"up"`
+	PacketsReceived int64 `json:"packets_received"`
+	PacketsLost     int64 `json:"packets_lost"`
+	// SkewMS is how far it is behind the other, or 0 if it leads.
+	SkewMS float64 `json:"skew_ms"`
 }
 
 // Thread is the health of one H.263+ VRC thread.

@@ -49,6 +49,7 @@ type collector struct {
 	streams      family[stats.Stream]
 	tracks, ages family[stats.Track]
 	threads      family[stats.Thread]
+	paths        family[stats.Path]
 	outputs      family[stats.Output]
 	states       family[bool]
 	reloads      family[stats.Reloads]
@@ -58,7 +59,7 @@ type collector struct {
 var outputStates = []string{"waiting", "writing", "stalled", "failed", "closed"}
 
 func newCollector(snapshot func() stats.Report) *collector {
-	c := &collector{snapshot: snapshot, tracks: trackFamily(), threads: threadFamily(), outputs: outputFamily()}
+	c := &collector{snapshot: snapshot, tracks: trackFamily(), threads: threadFamily(), paths: pathFamily(), outputs: outputFamily()}
 	c.streams.labels = []string{"stream"}
 	c.streams.gauge("stream_up", "Whether the stream is listening.", func(s *stats.Stream) float64 { return bit(s.Error == "") })
 	c.streams.gauge("live_readers", "How many are reading the stream over HTTP.", func(s *stats.Stream) float64 {
@@ -87,6 +88,9 @@ func trackFamily() family[stats.Track] {
 	f.counter("packets_reordered", "Packets that came behind a later one, in time.", func(t track) int64 { return t.PacketsReordered })
 	f.counter("packets_late", "Packets that came after being given up.", func(t track) int64 { return t.PacketsLate })
 	f.counter("packets_repaired", "Packets that came by retransmission.", func(t track) int64 { return t.PacketsRepaired })
+	f.counter("packets_recovered", "Packets rebuilt from FEC or RED.", func(t track) int64 { return t.PacketsRecovered })
+	f.counter("fec_received", "Packets of FEC.", func(t track) int64 { return t.FECReceived })
+	f.counter("fec_rejected", "Packets of FEC or RED that were malformed, stale or of another source.", func(t track) int64 { return t.FECRejected })
 	f.counter("packets_malformed", "Packets that could not be parsed.", func(t track) int64 { return t.PacketsMalformed })
 	f.counter("packets_foreign", "Packets of another source.", func(t track) int64 { return t.PacketsForeign })
 	f.counter("packets_kernel_dropped", "Packets lost to a full socket buffer.", func(t track) int64 { return t.PacketsKernelDropped })
@@ -123,6 +127,16 @@ func threadFamily() family[stats.Thread] {
 	return f
 }
 
+func pathFamily() family[stats.Path] {
+	type path = *stats.Path
+	f := family[stats.Path]{labels: []string{"stream", "track", "path"}}
+	f.gauge("path_up", "Whether the path brings packets as the other does.", func(p path) float64 { return bit(p.Up) })
+	f.counter("path_packets_received", "The path's packets.", func(p path) int64 { return p.PacketsReceived })
+	f.counter("path_packets_lost", "Packets that did not come over the path.", func(p path) int64 { return p.PacketsLost })
+	f.gauge("path_skew_seconds", "How far the path is behind the other.", func(p path) float64 { return p.SkewMS / 1000 })
+	return f
+}
+
 func outputFamily() family[stats.Output] {
 	type output = *stats.Output
 	f := family[stats.Output]{labels: []string{"stream", "output", "path"}}
@@ -156,6 +170,9 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 		c.tracks.collect(out, &track, track.Stream, number)
 		if track.LastPacketAgeMS != nil {
 			c.ages.collect(out, &track, track.Stream, number)
+		}
+		for i, path := range track.Paths {
+			c.paths.collect(out, &path, track.Stream, number, strconv.Itoa(i))
 		}
 		for _, thread := range track.Threads {
 			c.threads.collect(out, &thread, track.Stream, number, strconv.Itoa(thread.ID))

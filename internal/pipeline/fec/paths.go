@@ -184,6 +184,9 @@ func (p *Paths) Twin(path int, ssrc uint32) uint32 {
 	return ssrc
 }
 
+// Paired reports whether any packet has come over both paths.
+func (p *Paths) Paired() bool { return p.paired }
+
 // Overtaken reports whether the last packet was out of order on its own path.
 func (p *Paths) Overtaken() bool { return p.overtaken }
 

@@ -123,8 +123,11 @@ func (s *Stage) Received() int64 { return s.received }
 
 // Delay returns how long after a packet its redundancy has lately come, or [Unknown].
 func (s *Stage) Delay() time.Duration {
-	if s.learning > 0 {
+	switch {
+	case s.learning > 0:
 		return Unknown
+	case s.sinceParity == idleAfter && s.distances[0] == 0:
+		return 0
 	}
 	return s.span.value()
 }

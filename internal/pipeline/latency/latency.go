@@ -34,6 +34,7 @@ type Estimator struct {
 	least, most time.Duration
 	raised      time.Duration
 	wait        time.Duration
+	floor       time.Duration
 	updated     time.Time
 	weights     [buckets]float64
 }
@@ -48,7 +49,15 @@ func New(least, most time.Duration) *Estimator {
 func (e *Estimator) RaiseMinimum(least time.Duration) { e.raised = min(least, e.most) }
 
 // Wait returns the present wait.
-func (e *Estimator) Wait() time.Duration { return e.wait }
+func (e *Estimator) Wait() time.Duration { return max(e.wait, e.floor) }
+
+// Expect keeps the wait long enough for redundancy that trails its packets by
+// the given delay, plus room for repairs after that.
+func (e *Estimator) Expect(delay, room time.Duration) {
+	if e.floor = 0; delay > 0 {
+		e.floor = min(time.Duration(float64(delay)*headroom)+room, e.most)
+	}
+}
 
 // Reordered notes a packet that turned up by itself after being missed so long.
 func (e *Estimator) Reordered(missed time.Duration) {

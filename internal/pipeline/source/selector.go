@@ -70,6 +70,18 @@ func NewSelector(listener Listener) *Selector {
 // Active returns the source being followed, if any.
 func (s *Selector) Active() (ssrc uint32, ok bool) { return s.active.ssrc, s.following }
 
+// IsActive reports whether a source is the one being followed.
+func (s *Selector) IsActive(ssrc uint32) bool { return s.following && ssrc == s.active.ssrc }
+
+// Considers reports whether a source is followed, or is waiting to be.
+func (s *Selector) Considers(ssrc uint32) bool {
+	if s.IsActive(ssrc) {
+		return true
+	}
+	_, waiting := s.probation[ssrc]
+	return waiting
+}
+
 // From returns the active source's address.
 func (s *Selector) From() netip.AddrPort { return s.active.from }
 

@@ -14,6 +14,8 @@ const (
 	maxOutstanding = 1024
 	// maxRequests bounds the requests for one packet.
 	maxRequests = 10
+	// reservedRequests is how many must still fit the wait after redundancy has had its turn.
+	reservedRequests = 3
 	// minNACKSpacing bounds the rate of requests, and gathers them up.
 	minNACKSpacing = 2 * time.Millisecond
 	// reorderingHalfLife is how fast reordering is forgotten.
@@ -41,6 +43,8 @@ type NACKs struct {
 	// The longest that a packet has been out of order, and when.
 	reordering time.Duration
 	reordered  time.Time
+	// redundancy is how long FEC or a second path may take to mend a loss.
+	redundancy time.Duration
 }
 
 // Restart forgets the requests, but not what is known of the path.
@@ -62,6 +66,7 @@ func (n *NACKs) Suspend() { n.due = time.Time{} }
 func (n *NACKs) Collect(now time.Time, wait time.Duration, missing iter.Seq2[int64, time.Time]) (numbers []uint16) {
 	n.due = time.Time{}
 	reorderDelay, retry := min(n.reorderingAt(now), wait/3), n.RoundTrip.Retry()
+	reorderDelay = max(reorderDelay, min(n.redundancy, max(wait/3, wait-reservedRequests*retry)))
 	outstanding := 0
 	for number, missed := range missing {
 		if outstanding++; outstanding > maxOutstanding {

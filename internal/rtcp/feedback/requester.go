@@ -50,6 +50,8 @@ type Config struct {
 	Buffer Buffer
 	// Latency returns how long a missing packet is waited for.
 	Latency func() time.Duration
+	// Redundancy, if set, returns how long FEC or a second path may take to mend a loss.
+	Redundancy func() time.Duration
 	// OpensStream reports whether a packet can be the first that was sent.
 	OpensStream func(*jitter.Packet) bool
 	Counters    *stats.Counters
@@ -194,6 +196,9 @@ func (r *Requester) Collect(now time.Time, ours, media uint32) (messages []rtcp.
 		return nil
 	}
 	if clock.Due(r.nacks.Deadline(), now) {
+		if r.config.Redundancy != nil {
+			r.nacks.redundancy = r.config.Redundancy()
+		}
 		numbers := r.nacks.Collect(now, r.config.Latency(), r.missing)
 		r.config.Counters.NACKsSent += int64(len(numbers))
 		for pairs := range slices.Chunk(rtcp.NackPairsFromSequenceNumbers(numbers), maxNACKPairs) {

@@ -79,6 +79,8 @@ func (s *Stream) Check() error {
 	k.require("latency_min", s.LatencyMax == 0 || s.LatencyMin <= s.LatencyMax,
 		"%v is above %s, %v: lower the one or raise the other", s.LatencyMin, s.Origin.Name("latency_max"), s.LatencyMax)
 	k.check("on_loss", oneOf(string(s.OnLoss), string(Pass), string(Keyframe), string(Salvage)))
+	k.check("fec", oneOf(string(s.FEC), string(NoFEC), string(ST2022)))
+	k.check("second_path", checkAddress(s.SecondPath, false))
 	k.check("pace", within(s.Pace, MaxWait))
 	if s.VRC.MaxThread != nil {
 		k.check("vrc.max_thread", within(*s.VRC.MaxThread, maxThread))

@@ -50,6 +50,9 @@ type Stream struct {
 	OnLoss     OnLoss
 	Pace       time.Duration // the fixed delay of paced release, or 0 for off
 
+	FEC        FEC
+	SecondPath string // HOST:PORT
+
 	RTCP     RTCP
 	SRTP     SRTP
 	VRC      VRC
@@ -74,6 +77,16 @@ const (
 	Pass     OnLoss = "pass"
 	Keyframe OnLoss = "keyframe"
 	Salvage  OnLoss = "salvage"
+)
+
+// FEC says whether there is FEC that no SDP declares. The zero value leaves it
+// to the driver: only extract looks for it.
+type FEC string
+
+// The values of FEC.
+const (
+	NoFEC  FEC = "off"
+	ST2022 FEC = "st2022-1"
 )
 
 // RTCP says which reports and requests are sent, and where. A nil switch

@@ -84,6 +84,8 @@ func (d *decoder) streamFields(s *Stream) fields {
 		"latency":     parsed(d, &s.Latency, ParseLatency),
 		"latency_min": parsed(d, &s.LatencyMin, ParseDuration),
 		"latency_max": parsed(d, &s.LatencyMax, ParseDuration),
+		"fec":         parsed(d, &s.FEC, ParseFEC),
+		"second_path": parsed(d, &s.SecondPath, verbatim),
 		"on_loss":     parsed(d, &s.OnLoss, ParseOnLoss),
 		"pace":        parsed(d, &s.Pace, ParsePace),
 		"rtcp":        d.mapping(s.Origin, "rtcp.", d.rtcpFields(&s.RTCP)),

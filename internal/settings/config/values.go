@@ -117,6 +117,17 @@ func ParseOnLoss(text string) (OnLoss, error) {
 	return OnLoss(name), nil
 }
 
+// ParseFEC reads the name of a scheme, or a word for off.
+func ParseFEC(text string) (FEC, error) {
+	if on, err := parseBool(text); err == nil && !on {
+		return NoFEC, nil
+	}
+	if normalize(text) != string(ST2022) {
+		return "", notA(text, "st2022-1 or off: RED, ULPFEC and FlexFEC follow the SDP")
+	}
+	return ST2022, nil
+}
+
 // ParseSSRC reads a source identifier in decimal, or in hex after 0x.
 func ParseSSRC(text string) (uint32, error) {
 	digits, isHex := strings.CutPrefix(normalize(text), "0x")

@@ -40,7 +40,8 @@ func (p *planner) portError(c *candidate) error {
 
 // assignAddresses gives each track that is taken its RTP and RTCP addresses.
 func (p *planner) assignAddresses(all, taken []*candidate) error {
-	for _, c := range taken {
+	placed := withCompanions(all, taken)
+	for _, c := range placed {
 		addr := c.media.Addr
 		if !addr.IsValid() || p.mode == Receive && !addr.IsMulticast() && !isLocal(addr) {
 			addr = netip.IPv6Unspecified()
@@ -48,11 +49,11 @@ func (p *planner) assignAddresses(all, taken []*candidate) error {
 		c.Addr = netip.AddrPortFrom(addr, c.media.Port)
 	}
 	if p.mode == Receive && p.settings.Listen != "" {
-		if err := p.overrideAddresses(all, taken); err != nil {
+		if err := p.overrideAddresses(all, placed); err != nil {
 			return err
 		}
 	}
-	for _, c := range taken {
+	for _, c := range placed {
 		p.filterSources(c)
 	}
 	if p.mode == Receive {
@@ -60,7 +61,10 @@ func (p *planner) assignAddresses(all, taken []*candidate) error {
 			return err
 		}
 	}
-	return p.assignRTCP(taken)
+	if err := p.assignRTCP(taken); err != nil {
+		return err
+	}
+	return p.assignCompanions(taken)
 }
 
 // overrideAddresses lays the sections out on even ports from listen's on. They

@@ -23,7 +23,7 @@ type claims struct {
 type portClaim struct {
 	owner *planner
 	track *Track
-	use   string // RTP or RTCP
+	Endpoint
 }
 
 type pathClaim struct {
@@ -63,10 +63,12 @@ func (c claims) addPorts(p *planner, track *Track) error {
 	if p.mode != Receive || !track.Addr.IsValid() { // its host may be unresolved
 		return nil
 	}
-	if err := c.addPort(track.Addr.Port(), portClaim{p, track, "RTP"}); err != nil {
-		return err
+	for _, endpoint := range track.endpoints() {
+		if err := c.addPort(endpoint.Addr.Port(), portClaim{p, track, endpoint}); err != nil {
+			return err
+		}
 	}
-	return c.addPort(track.RTCP.Port, portClaim{p, track, "RTCP"})
+	return nil
 }
 
 func (c claims) addPort(port uint16, claim portClaim) error {
@@ -74,8 +76,8 @@ func (c claims) addPort(port uint16, claim portClaim) error {
 		if claim.clashes(other) {
 			return claim.owner.errorf(claim.owner.addressKey(),
 				"port %d is needed for %s of track %d, but stream %s%s has it for %s of track %d: choose another, and leave the port after each RTP port for RTCP",
-				port, claim.use, claim.track.Number,
-				textfile.Quote(other.owner.plan.Name), onLine(other.owner.settings.Origin, other.owner.addressKey()), other.use, other.track.Number)
+				port, claim.use(), claim.track.Number,
+				textfile.Quote(other.owner.plan.Name), onLine(other.owner.settings.Origin, other.owner.addressKey()), other.use(), other.track.Number)
 		}
 	}
 	c.ports[port] = append(c.ports[port], claim)
@@ -91,14 +93,14 @@ func (p *planner) addressKey() string {
 
 // clashes reports whether two claims on one port would get each other's packets.
 func (a portClaim) clashes(b portClaim) bool {
-	addrA, addrB := a.track.Addr.Addr(), b.track.Addr.Addr()
+	addrA, addrB := a.Addr.Addr(), b.Addr.Addr()
 	switch {
 	case a.owner == b.owner && a.track.Addr == b.track.Addr: // they share the socket
 		return false
 	case addrA == addrB && addrA.IsMulticast():
 		interfaceA, interfaceB := a.owner.plan.Interface, b.owner.plan.Interface
 		otherInterface := interfaceA != "" && interfaceB != "" && interfaceA != interfaceB
-		return !otherInterface && !disjoint(a.track.Senders, b.track.Senders)
+		return !otherInterface && !disjoint(a.Senders, b.Senders)
 	}
 	return overlap(addrA, addrB)
 }

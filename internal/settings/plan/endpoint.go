@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"math"
 	"net/netip"
 	"slices"
 )
@@ -10,6 +11,10 @@ type Endpoint struct {
 	Addr netip.AddrPort
 	// RTCP says that no RTP is expected there.
 	RTCP bool
+	// FEC is the scheme of a port that has nothing else.
+	FEC Scheme
+	// SecondPath says that it repeats what comes to another.
+	SecondPath bool
 	// Senders and Blocked filter a multicast group's sources.
 	Senders, Blocked []netip.Addr
 	// Tracks holds indexes into [Stream.Tracks].
@@ -18,17 +23,72 @@ type Endpoint struct {
 
 // Endpoints lists the distinct addresses of the tracks.
 func (s *Stream) Endpoints() (endpoints []Endpoint) {
-	for index, track := range s.Tracks {
-		for _, port := range slices.Compact([]uint16{track.Addr.Port(), track.RTCP.Port}) {
-			addr := netip.AddrPortFrom(track.Addr.Addr(), port)
-			i := slices.IndexFunc(endpoints, func(e Endpoint) bool { return e.Addr == addr })
+	for index := range s.Tracks {
+		for _, own := range s.Tracks[index].endpoints() {
+			i := slices.IndexFunc(endpoints, func(e Endpoint) bool { return e.Addr == own.Addr })
 			if i < 0 {
-				i = len(endpoints)
-				endpoints = append(endpoints, Endpoint{Addr: addr, RTCP: true, Senders: track.Senders, Blocked: track.Blocked})
+				i, endpoints = len(endpoints), append(endpoints, own)
 			}
-			e := &endpoints[i]
-			e.RTCP, e.Tracks = e.RTCP && addr != track.Addr, append(e.Tracks, index)
+			if e := &endpoints[i]; !slices.Contains(e.Tracks, index) {
+				e.RTCP, e.Tracks = e.RTCP && own.RTCP, append(e.Tracks, index)
+			}
 		}
 	}
 	return endpoints
+}
+
+// endpoints lists a track's addresses, that of its RTP first.
+func (t *Track) endpoints() (endpoints []Endpoint) {
+	first := Endpoint{Addr: t.Addr, Senders: t.Senders, Blocked: t.Blocked}
+	for _, e := range append([]Endpoint{first}, t.Companions...) {
+		if endpoints = append(endpoints, e); e.FEC != "" {
+			continue
+		}
+		beside := func(port uint16, rtcp bool, scheme Scheme) {
+			other := e
+			other.Addr, other.RTCP, other.FEC = netip.AddrPortFrom(e.Addr.Addr(), port), rtcp, scheme
+			endpoints = append(endpoints, other)
+		}
+		switch port := e.Addr.Port(); {
+		case t.RTCP.Port == t.Addr.Port():
+		case !e.SecondPath:
+			beside(t.RTCP.Port, true, "")
+		case port < math.MaxUint16:
+			beside(port+1, true, "")
+		}
+		if t.ST2022 {
+			beside(e.Addr.Port()+ColumnPortOffset, false, ST2022)
+			beside(e.Addr.Port()+RowPortOffset, false, ST2022)
+		}
+	}
+	return endpoints
+}
+
+// SecondPath returns where the track's RTP comes again, if it does.
+func (t *Track) SecondPath() (Endpoint, bool) {
+	if i := slices.IndexFunc(t.Companions, func(e Endpoint) bool { return e.SecondPath }); i >= 0 {
+		return t.Companions[i], true
+	}
+	return Endpoint{}, false
+}
+
+// FECPorts returns the track's endpoints that have only FEC.
+func (t *Track) FECPorts() []Endpoint {
+	return where(t.endpoints(), func(e Endpoint) bool { return e.FEC != "" })
+}
+
+func (e Endpoint) isCompanion() bool { return e.FEC != "" || e.SecondPath }
+
+// use says what comes to the endpoint, for messages.
+func (e Endpoint) use() string {
+	use := "RTP"
+	if e.RTCP {
+		use = "RTCP"
+	} else if e.FEC != "" {
+		use = "FEC"
+	}
+	if e.SecondPath {
+		return "the second path's " + use
+	}
+	return use
 }

@@ -63,6 +63,8 @@ type candidate struct {
 	media    sdp.Media
 	err      error    // why it cannot be one
 	warnings []string // given only if an output takes it
+	// companions are the sections that hold its second path and its FEC.
+	companions []*candidate
 }
 
 func load(stream config.Stream, mode Mode, hosts resolver) (*planner, error) {
@@ -176,9 +178,13 @@ func (p *planner) candidates() ([]*candidate, error) {
 		return nil, err
 	}
 
+	for _, c := range all {
+		c.err = p.prepare(c)
+	}
+	companions := p.joinCompanions(all)
 	var reasons []error
 	for _, c := range all {
-		if c.err = p.prepare(c); c.err != nil {
+		if c.err != nil && !slices.Contains(companions, c) {
 			p.plan.Skipped = append(p.plan.Skipped, Skipped{Number: c.Number, Reason: c.err.Error()})
 			reasons = append(reasons, c.err)
 		}

@@ -88,6 +88,7 @@ func (p *planner) listPayloads(c *candidate) error {
 		c.warnings = append(c.warnings, fault.Error()+" (that payload type is left out)")
 	}
 	c.Kind = c.Payloads[0].Format.Kind
+	c.listRedundancy(&c.media)
 	c.listRetransmissions()
 	return nil
 }
@@ -113,7 +114,7 @@ func (p *planner) addPayload(c *candidate, known codec.Format, format sdp.Format
 func (p *planner) noCodecError(media *sdp.Media) error {
 	first := slices.IndexFunc(media.Formats, sdp.Format.Primary)
 	if first < 0 {
-		return media.Position.Errorf("the section has only DTMF, comfort noise or retransmissions: list them in the section of their media")
+		return media.Position.Errorf("the section has only DTMF, comfort noise, retransmissions or redundancy: list them in the section of their media")
 	}
 	format := media.Formats[first]
 	assigned, _ := codec.Assignment(format.Type)
@@ -136,7 +137,7 @@ func (c *candidate) listRetransmissions() {
 		if !slices.ContainsFunc(c.media.Formats, func(f sdp.Format) bool { return int64(f.Type) == apt }) {
 			c.warnings = append(c.warnings, format.Position.Errorf(
 				`ignored retransmission type %d: say which type of the m= line it repairs, as in "a=fmtp:%[1]d apt=%d"`, format.Type, c.Payloads[0].Type).Error())
-		} else if c.hasType(uint8(apt)) {
+		} else if c.hasType(uint8(apt)) || c.Redundancy[uint8(apt)] != "" {
 			if c.RTX == nil {
 				c.RTX = map[uint8]uint8{}
 			}

@@ -74,6 +74,13 @@ type Track struct {
 	// RTX maps each retransmission payload type to the one that it repairs.
 	RTX map[uint8]uint8
 
+	// Redundancy holds the payload types of RED, and of FEC on the media's port.
+	Redundancy map[uint8]Scheme
+	// ST2022 says that columns and rows of SMPTE 2022-1 come on each RTP port + 2 and + 4.
+	ST2022 bool
+	// Companions holds the second path and the ports of FEC that the SDP declares.
+	Companions []Endpoint
+
 	RTCP RTCP
 	// Key is nil for plain RTP.
 	Key *Key

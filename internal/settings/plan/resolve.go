@@ -37,7 +37,7 @@ type resolver map[string]func() (netip.Addr, error)
 // prefetch starts the lookups of all streams, so that their timeouts do not add up.
 func (r resolver) prefetch(streams []config.Stream) {
 	for _, s := range streams {
-		for _, address := range []string{s.Listen, s.RTCP.To} {
+		for _, address := range []string{s.Listen, s.SecondPath, s.RTCP.To} {
 			if host, _, err := config.SplitAddress(address); err == nil && r[host] == nil {
 				go func(lookup func() (netip.Addr, error)) { _, _ = lookup() }(r.lookup(host))
 			}

@@ -96,12 +96,12 @@ type section struct {
 	feedback map[int]Feedback
 	filters  []filter
 	mid      string
-	bundles  map[string]int // the group of each mid
+	groups   []group
 }
 
 func newSection() *section {
 	return &section{
-		rtpmaps: map[int]Format{}, fmtps: map[int][]line{}, feedback: map[int]Feedback{}, bundles: map[string]int{},
+		rtpmaps: map[int]Format{}, fmtps: map[int][]line{}, feedback: map[int]Feedback{},
 	}
 }
 
@@ -140,7 +140,7 @@ func (s *section) inherit(top *section, addr netip.Addr) {
 	s.Err = cmp.Or(s.Err, top.Err)
 	s.Addr = cmp.Or(s.Addr, addr)
 	s.Bandwidth = cmp.Or(s.Bandwidth, top.Bandwidth)
-	s.Bundle = top.bundles[s.mid]
+	s.joinGroups(top.groups)
 	s.RTCP.Mux = s.RTCP.Mux || top.RTCP.Mux
 	s.RTCP.ReducedSize = s.RTCP.ReducedSize || top.RTCP.ReducedSize
 	s.RTCP.XR = s.RTCP.XR || top.RTCP.XR

@@ -5,6 +5,7 @@ package sdp
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/rxd/rxd/internal/settings/textfile"
 )
@@ -41,6 +42,10 @@ type Media struct {
 	Port uint16
 	// Bundle numbers the section's BUNDLE group from 1, or is 0.
 	Bundle int
+	// Duplication numbers the section's DUP group (RFC 7104) from 1, or is 0.
+	Duplication int
+	// FECGroups numbers its FEC and FEC-FR groups (RFC 5956).
+	FECGroups []int
 	// Senders and Blocked are the sources that a=source-filter names for Addr.
 	Senders, Blocked []netip.Addr
 	// Bandwidth is in bits a second, or 0 if not declared.
@@ -122,5 +127,15 @@ func (f Format) Silent() bool {
 // Retransmission reports whether the format is RTX (RFC 4588).
 func (f Format) Retransmission() bool { return f.Name == "rtx" }
 
+// Redundant reports whether the format is RED (RFC 2198).
+func (f Format) Redundant() bool { return f.Name == "red" }
+
+// FEC reports whether the format is a kind of FEC that can be used.
+func (f Format) FEC() bool {
+	return slices.Contains([]string{"ulpfec", "flexfec", "flexfec-03", "1d-interleaved-parityfec", "st2022-1"}, f.Name)
+}
+
 // Primary reports whether the format stands for media of its own.
-func (f Format) Primary() bool { return !f.Silent() && !f.Retransmission() }
+func (f Format) Primary() bool {
+	return !f.Silent() && !f.Retransmission() && !f.Redundant() && !f.FEC()
+}

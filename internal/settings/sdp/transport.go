@@ -112,18 +112,6 @@ func (s *section) readRTCPPort(l line) {
 	}
 }
 
-// readGroup reads "BUNDLE 0 1" (RFC 8843).
-func (s *section) readGroup(l line) {
-	fields := strings.Fields(l.value)
-	if len(fields) == 0 || !strings.EqualFold(fields[0], "bundle") {
-		return
-	}
-	group := len(s.bundles) + 1
-	for _, mid := range fields[1:] {
-		s.bundles[mid] = cmp.Or(s.bundles[mid], group)
-	}
-}
-
 // A filter is one source of an a=source-filter line (RFC 4570).
 type filter struct {
 	include bool

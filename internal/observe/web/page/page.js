@@ -55,6 +55,11 @@ function threadItem(thread) {
     `${count(thread.pictures_written)} pictures written, ${count(thread.pictures_withheld)} withheld`);
 }
 
+function pathItem(path) {
+  return item(path.up ? "good" : "bad", `Path to ${path.listen}: ${path.up ? "up" : "silent"}, ${count(path.packets_received)} packets, ` +
+    `${count(path.packets_lost)} lost` + (path.skew_ms >= 1 ? `, ${Math.round(path.skew_ms)} ms behind` : ""));
+}
+
 function outputItem(output) {
   const tone = output.problems ? "bad" : { writing: "good", stalled: "bad", failed: "bad" }[output.state] ?? "idle";
   const size = output.file ? output.file_bytes ?? 0 : output.bytes_written;
@@ -97,7 +102,7 @@ function drawTrack(track, stream) {
   const outputs = stream.outputs.filter((output) => output.tracks.includes(track.track));
   const [tone, sentence] = verdict(track, samples.length > 1 ? samples.slice(-recentSamples - 1)[0] : undefined, outputs, stream.problems);
   element.querySelector(".graphs").replaceChildren(...graphs.map((graph) => drawGraph(graph, samples)));
-  element.querySelector(".threads").replaceChildren(...(track.vrc_threads ?? []).map(threadItem));
+  element.querySelector(".threads").replaceChildren(...(track.paths ?? []).map(pathItem), ...(track.vrc_threads ?? []).map(threadItem));
   element.querySelector(".outputs").replaceChildren(...outputs.map(outputItem));
   drawPlayer(card, track, stream.live);
   return fill(card, tone, {
@@ -106,6 +111,7 @@ function drawTrack(track, stream) {
     ".verdict": sentence,
     ".totals": !track.sender ? "" : `From ${track.sender}${track.cname ? ` (${track.cname})` : ""}: ` +
       `${count(track.packets_received)} packets, ${count(track.packets_lost)} lost, ` +
+      (track.packets_recovered ? `${count(track.packets_recovered)} recovered, ` : "") +
       `${count(track.packets_repaired)} repaired; ${count(track.frames_written)} frames written`,
   });
 }

@@ -50,6 +50,12 @@ const rules = [
   ({ track }) => track.state === "waiting_for_keyframe" && ["warn", "The sender: media comes, but no keyframe to start from."],
   ({ grown }) => grown("source_changes") > 0 && ["warn", "The sender has just restarted."],
   ({ grown }) => grown("packets_foreign") > 0 && ["warn", "A second sender uses this port, and is being ignored."],
+  ({ track }) => {
+    const silent = track.paths?.find((path) => !path.up);
+    return silent && ["warn", `The network: nothing comes to ${silent.listen}, so the other path carries the stream alone.`];
+  },
+  ({ grown }) => grown("fec_rejected") > 0 && ["warn", `The sender: ${some(grown("fec_rejected"), "packet")} of FEC or RED did not fit the media. The log says why.`],
+  ({ grown }) => grown("packets_recovered") > 0 && ["good", `All is well: redundancy brought back ${some(grown("packets_recovered"), "packet")}.`],
   ({ grown }) => grown("packets_repaired") > 0 && ["good", `All is well: retransmission brought back ${some(grown("packets_repaired"), "packet")}.`],
 ];
 
