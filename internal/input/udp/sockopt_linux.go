@@ -1,7 +1,9 @@
 package udp
 
 import (
+	"errors"
 	"net"
+	"net/netip"
 
 	"golang.org/x/sys/unix"
 )
@@ -9,6 +11,24 @@ import (
 // setOption turns on, or sets, an option that reception can do without. Old
 // kernels and sandboxes refuse some. Tests replace it to do the same.
 var setOption = unix.SetsockoptInt
+
+// bindUnicast does without package net, which gives up if an option is refused.
+func bindUnicast(addr netip.AddrPort) (*net.UDPConn, error) {
+	via, err := findInterface(addr.Addr().Zone())
+	if err != nil {
+		return nil, err
+	}
+	conn, err := bindSocket(addr, via, func(fd, family int) {
+		_ = setOption(fd, unix.SOL_SOCKET, unix.SO_BROADCAST, 1) // reports may be told to go there
+		if family == unix.AF_INET6 {
+			_ = setOption(fd, unix.IPPROTO_IPV6, unix.IPV6_V6ONLY, 0)
+		}
+	})
+	if errors.Is(err, unix.EAFNOSUPPORT) && addr.Addr() == netip.IPv6Unspecified() {
+		return bindUnicast(netip.AddrPortFrom(netip.IPv4Unspecified(), addr.Port()))
+	}
+	return conn, err
+}
 
 // growBuffer asks for a receive buffer and returns the size granted.
 func growBuffer(conn *net.UDPConn, wanted int) (granted int) {

@@ -2,7 +2,24 @@
 
 package udp
 
-import "net"
+import (
+	"net"
+	"net/netip"
+)
+
+func bindUnicast(addr netip.AddrPort) (*net.UDPConn, error) {
+	if addr.Addr() == netip.IPv6Unspecified() {
+		return net.ListenUDP("udp", &net.UDPAddr{Port: int(addr.Port())})
+	}
+	return net.ListenUDP(network(addr.Addr()), net.UDPAddrFromAddrPort(addr))
+}
+
+func network(addr netip.Addr) string {
+	if addr.Is4() {
+		return "udp4"
+	}
+	return "udp6"
+}
 
 // growBuffer asks for a receive buffer and returns the size granted. macOS and
 // the BSDs refuse a size above their limit instead of cutting it down.

@@ -21,18 +21,23 @@ const (
 // bindGroup binds to the group's own address, which keeps other groups and
 // unicast on that port out. Package net would bind to the wildcard instead.
 func bindGroup(group netip.AddrPort, via *net.Interface) (*net.UDPConn, error) {
+	return bindSocket(group, via, func(fd, family int) { shareGroup(fd, family, via) })
+}
+
+// bindSocket makes a socket, has its options set, and binds it.
+func bindSocket(addr netip.AddrPort, via *net.Interface, configure func(fd, family int)) (*net.UDPConn, error) {
 	family := unix.AF_INET6
-	if group.Addr().Is4() {
+	if addr.Addr().Is4() {
 		family = unix.AF_INET
 	}
 	fd, err := newSocket(family)
 	if err != nil {
 		return nil, os.NewSyscallError("socket", err)
 	}
-	file := os.NewFile(uintptr(fd), group.String())
+	file := os.NewFile(uintptr(fd), addr.String())
 	defer file.Close()
-	shareGroup(fd, family, via)
-	if err := unix.Bind(fd, sockaddr(group, via)); err != nil {
+	configure(fd, family)
+	if err := unix.Bind(fd, sockaddr(addr, via)); err != nil {
 		return nil, os.NewSyscallError("bind", err)
 	}
 	conn, err := net.FilePacketConn(file)

@@ -95,10 +95,8 @@ func bind(options Options) (*net.UDPConn, error) {
 		return nil, errors.New("give an IP address and a port")
 	case addr.Addr().IsMulticast():
 		return listenMulticast(options)
-	case addr.Addr() == netip.IPv6Unspecified():
-		return net.ListenUDP("udp", &net.UDPAddr{Port: int(addr.Port())})
 	default:
-		return net.ListenUDP(network(addr.Addr()), net.UDPAddrFromAddrPort(addr))
+		return bindUnicast(addr)
 	}
 }
 
@@ -146,13 +144,6 @@ func control(conn syscall.Conn, f func(fd uintptr) error) error {
 		return closed
 	}
 	return err
-}
-
-func network(addr netip.Addr) string {
-	if addr.Is4() {
-		return "udp4"
-	}
-	return "udp6"
 }
 
 func unmap(addr netip.AddrPort) netip.AddrPort {
