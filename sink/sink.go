@@ -72,6 +72,7 @@ type Problem = problem.Problem
 // An Output is one destination. Write is for one goroutine at a time; the
 // other methods may be called from any.
 type Output struct {
+	live   bool // of dest, kept here since each read of the sockets asks
 	config Config
 	queue  *queue
 	dest   destination.Destination
@@ -103,7 +104,8 @@ func start(config Config, open func(context.Context, destination.Config) (destin
 		abort()
 		return nil, err
 	}
-	o := &Output{config: config, dest: dest, queue: newQueue(config, dest.Traits().Live), abort: abort, done: make(chan struct{})}
+	live := dest.Traits().Live
+	o := &Output{config: config, dest: dest, live: live, queue: newQueue(config, live), abort: abort, done: make(chan struct{})}
 	if shared, ok := dest.(destination.Shared); ok && !config.Block {
 		o.shared = shared
 		if !shared.HasReader() {
@@ -133,7 +135,7 @@ func (o *Output) NeedsKeyframe(track int) bool { return o.queue.needsKeyframe(tr
 
 // Live reports whether the destination is other than a regular file, in which
 // case each frame is written at once.
-func (o *Output) Live() bool { return o.dest.Traits().Live }
+func (o *Output) Live() bool { return o.live }
 
 // Done is closed when the output has ended for good: by Close, because the
 // reader of stdout has gone, or on an error from which it cannot recover.
