@@ -59,7 +59,7 @@ func TestChangeOfFormat(t *testing.T) {
 }
 
 func TestNoFrameNoBytes(t *testing.T) {
-	for _, format := range []string{ES, Raw, MKV, TS} {
+	for _, format := range []string{ES, Raw, MKV, TS, MP4, JSONL} {
 		for _, f := range everyFormat {
 			r := record(t, format, toFile, f)
 			err := r.try(keyframe(0, f, 0, nil))
@@ -83,7 +83,7 @@ func (d *fullDisk) Write(data []byte) (int, error) {
 func (*fullDisk) WriteAt(data []byte, _ int64) (int, error) { return len(data), nil }
 
 func TestWriteErrorsAreReported(t *testing.T) {
-	for _, format := range []string{ES, MKV, TS} {
+	for _, format := range []string{ES, MKV, TS, MP4, JSONL} {
 		for _, f := range []*reassembly.Format{h264Format, aacFormat, monoOpus} {
 			frames := []sent{keyframe(0, f, 0, anyUnit), keyframe(0, f, time.Second, anyUnit), keyframe(0, f, 2*time.Second, anyUnit)}
 			size := len(record(t, format, toFile, f).send(frames...).close())
@@ -193,6 +193,9 @@ var steadyCases = []struct {
 	{MKV, keyframe(0, aacFormat, 0, make([]byte, 340))},
 	{TS, keyframe(0, h264Format, 0, bytes.Repeat(clip.H264()[0].Data, 4))},
 	{TS, keyframe(0, aacFormat, 0, make([]byte, 340))},
+	{MP4, keyframe(0, h264Format, 0, bytes.Repeat(clip.H264()[0].Data, 4))},
+	{MP4, keyframe(0, aacFormat, 0, make([]byte, 340))},
+	{JSONL, keyframe(0, aacFormat, 0, make([]byte, 340))},
 }
 
 // steadyWriter returns a function that writes the next frame to a file that is

@@ -19,6 +19,8 @@ var recoverable = []struct {
 	frames       []sent
 }{
 	{"mkv", MKV, []*reassembly.Format{aacFormat, h264Format}, byArrival(audio(0, 0), video(1, 0), video(1, 4*time.Second))},
+	{"mp4", MP4, []*reassembly.Format{aacFormat, h264Format}, byArrival(audio(0, 0), video(1, 0), video(1, 4*time.Second))},
+	{"jsonl", JSONL, []*reassembly.Format{aacFormat}, audio(0, 0)},
 	{"ts", TS, []*reassembly.Format{aacFormat}, audio(0, 0)},
 	{"wav", ES, []*reassembly.Format{pcmuFormat}, repeated(pcmuFormat, []byte("odd"))},
 	{"ogg", ES, []*reassembly.Format{monoOpus}, repeated(monoOpus, opusSilence)},

@@ -100,6 +100,7 @@ export class Player {
     const streamed = type && Source?.isTypeSupported(type);
     if (!streamed && this.#track.kind !== "audio") throw this.#unplayable();
     this.#video.hidden = this.#track.kind === "audio";
+    this.#video.muted = !this.#video.hidden; // or a browser may refuse to start it again
     if (streamed) return this.#stream(this.#url(format), type, signal);
     // Browsers play more kinds of sound, such as G.711, from a plain address.
     this.#video.src = this.#url("mp4");

@@ -19,6 +19,8 @@ func TestPath(t *testing.T) {
 	}{
 		{"out.mkv", "", false, ".", "out_0002.mkv"},
 		{"out", "", true, ".", "out-20300102T120405Z_0002"},
+		{"{date}/{hour}.mkv", "", true, ".", "2030-01-02/12_0002.mkv"},
+		{"{date}/a.mkv", "", true, ".", "2030-01-02/a-20300102T120405Z_0002.mkv"},
 		{"/{n}.mkv", "", true, "/.", "/00000007.mkv"},
 		{"../rec/{name}/{ssrc}//{time}-{track}.{ext}", "front door", true, "../rec/front door/.", "../rec/front door/42/20300102T120405Z_0002-0+1.mkv"},
 		{"{time}/a.b.mkv", "", true, ".", "20300102T120405Z_0002/a.b.mkv"},
