@@ -57,8 +57,10 @@ func abuses() []abuse {
 		endless("h263-1998", "", "\x04\x00\x80\x02\x08\x04\x00", "\x00\x00"),
 		endless("vp8", "", "\x10\x10\x02\x00\x9D\x01\x2A\x40\x01\xB4\x00", "\x00"),
 		endless("mp4a-latm", "cpresent=0;config=400023203fc0", "\xFF", "\xFF"),
-		{"flood of SSRCs", "h264", "", 8000, func(i int, source *sender.Source, _ *rand.Rand) sender.Payload {
-			source.SSRC = uint32(i / 2)
+		{"flood of SSRCs", "h264", "", 8000, func(i int, source *sender.Source, random *rand.Rand) sender.Payload {
+			if i%2 == 0 { // with numbers that ran on, these would be one source under new names
+				source.SSRC, source.Sequence, source.TimestampBase = uint32(i/2), uint16(random.Uint32()), random.Uint32()
+			}
 			return sender.Payload{Data: slice}
 		}, foreign},
 		{"random sequence numbers", "h264", "", 8000, func(i int, source *sender.Source, random *rand.Rand) sender.Payload {

@@ -12,6 +12,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 // stubbornYAML returns a stream whose program ignores the end of its input.
@@ -31,6 +33,7 @@ func (p *process) terminate() {
 
 func TestSlowReloadCostsNoStreamAPacket(t *testing.T) {
 	t.Parallel()
+	testenv.Slow(t)
 	dir, slowPort, quickPort := t.TempDir(), freePort(t), freePort(t)
 	rxd := startRXD(t, "run", "--config", writeConfig(t, dir, stubbornYAML("slow", slowPort, "a.h264"), streamYAML("quick", quickPort, "b.h264")))
 	writeConfig(t, dir, streamYAML("slow", slowPort, "c.h264"), streamYAML("quick", quickPort, "d.h264"))
@@ -48,6 +51,7 @@ func TestSlowReloadCostsNoStreamAPacket(t *testing.T) {
 
 func TestStopDoesNotWaitForAReload(t *testing.T) {
 	t.Parallel()
+	testenv.Slow(t)
 	dir, port, newPort := t.TempDir(), freePort(t), freePort(t)
 	steady := stubbornYAML("steady", port, "steady.h264")
 	rxd := startRXD(t, "run", "--config", writeConfig(t, dir, steady, stubbornYAML("gone", freePort(t), "gone.h264")))
@@ -123,6 +127,7 @@ func TestStreamThatCannotStartLeavesItsProgramAlone(t *testing.T) {
 
 func TestRecordingResumesAfterItsFolderIsRemoved(t *testing.T) {
 	t.Parallel()
+	testenv.Slow(t)
 	camera, dir := newOutputsCamera(t), t.TempDir()
 	rxd := camera.run(dir, "door", "{path: rec/a.mkv}")
 	recording := func() bool { return len(outputsGlob(dir, "rec", "*")) == 1 }

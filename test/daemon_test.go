@@ -23,6 +23,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
 	"github.com/rxd/rxd/internal/observe/stats"
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 // streamYAML returns a stream that records H.264 to a file beside the config.
@@ -134,6 +135,7 @@ func TestReloadReadsSDPFilesAgain(t *testing.T) {
 
 func TestFailedStreamIsRetriedWhileTheRestGoOn(t *testing.T) {
 	t.Parallel()
+	testenv.Slow(t)
 	dir, port, takenPort := t.TempDir(), freePort(t), freePort(t)
 	squatter, unlucky := listenAsPeer(t, takenPort, nil), streamYAML("unlucky", takenPort, "unlucky.h264")
 	if status, _, stderr := runRXD(t, "run", "--config", writeConfig(t, dir, unlucky)); status != 1 || !strings.Contains(stderr, fmt.Sprint(takenPort)) {
@@ -161,6 +163,7 @@ func TestFailedStreamIsRetriedWhileTheRestGoOn(t *testing.T) {
 
 func TestHundredsOfStreams(t *testing.T) {
 	t.Parallel()
+	testenv.Slow(t)
 	dir, ports, streams := t.TempDir(), make([]int, 200), []string{}
 	for i := range ports {
 		ports[i] = freePort(t)

@@ -52,6 +52,7 @@ func requireInstalled(t *testing.T, binary, commit string) {
 // The tests that compile are not parallel, so that they do not starve the live ones.
 
 func TestInstalledFromAClone(t *testing.T) {
+	testenv.Slow(t)
 	clone, commit := cloneRepository(t)
 	bin := t.TempDir()
 	// The flag is Go's default, which a machine's GOFLAGS may have changed.

@@ -38,6 +38,7 @@ func (o *outputsTail) has(picture int) bool {
 
 func TestStalledReadersCostOnlyTheirOwnFrames(t *testing.T) {
 	t.Parallel()
+	testenv.Slow(t)
 	camera, folder := newOutputsCamera(t), t.TempDir()
 	recovers, stuck := outputsFIFO(t, "recovers"), outputsFIFO(t, "stuck")
 	reader := outputsOpenReader(t, recovers)
@@ -98,6 +99,7 @@ func outputsOpenReader(t *testing.T, fifo string) *os.File {
 
 func TestProgramThatNeverReadsIsKilledAtTheEnd(t *testing.T) {
 	t.Parallel()
+	testenv.Slow(t)
 	camera, folder := newOutputsCamera(t), t.TempDir()
 	pidPath := filepath.Join(folder, "pid")
 	rxd := camera.run(folder, "door", fmt.Sprintf(`{exec: [sh, -c, 'echo $$ >"$0"; trap "" TERM INT; exec sleep 100', %q]}, {path: whole.mkv}`, pidPath))
@@ -111,6 +113,7 @@ func TestProgramThatNeverReadsIsKilledAtTheEnd(t *testing.T) {
 
 func TestFilesPlayAfterAKillAndARestartLeavesThem(t *testing.T) {
 	t.Parallel()
+	testenv.Slow(t)
 	camera, folder := newOutputsCamera(t), t.TempDir()
 	const outputs = "{path: a.h264}, {path: a.mkv}, {path: a.ts}"
 	rxd := camera.run(folder, "door", outputs)

@@ -75,6 +75,7 @@ func TestSegmentsBySizeStayInTheirFolder(t *testing.T) {
 
 func TestRetentionDeletesOnlyItsOwnOldFiles(t *testing.T) {
 	t.Parallel()
+	testenv.Slow(t)
 	camera, folder := newOutputsCamera(t), t.TempDir()
 	const output = `{path: "rec/{name}-{time}.mkv", segment_size: 1, keep: 1h}`
 	rxd := camera.run(folder, "door", output)
@@ -108,6 +109,7 @@ func TestRetentionDeletesOnlyItsOwnOldFiles(t *testing.T) {
 
 func TestRetentionBySizeWaitsForTheCommand(t *testing.T) {
 	t.Parallel()
+	testenv.Slow(t)
 	camera, folder, copies := newOutputsCamera(t), t.TempDir(), t.TempDir()
 	const limit = 60_000
 	rxd := camera.run(folder, "door", fmt.Sprintf(`{path: "rec/{n}.mkv", segment_size: 1, keep_size: %d, on_segment: [cp, "{path}", %q]}`, limit, copies))

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 func TestFIFOReadersComeAndGo(t *testing.T) {
@@ -72,6 +74,7 @@ func TestFIFOReaderIsReleasedWithoutMedia(t *testing.T) {
 
 func TestExecFinishesAfterCtrlC(t *testing.T) {
 	t.Parallel()
+	testenv.Slow(t)
 	camera, folder := newOutputsCamera(t), t.TempDir()
 	out := filepath.Join(folder, "$HOME; no shell.mp4")
 	config := writeFile(t, filepath.Join(folder, "config.yaml"), fmt.Sprintf(
@@ -94,6 +97,7 @@ func TestExecFinishesAfterCtrlC(t *testing.T) {
 
 func TestExecIsRestartedAtAKeyframe(t *testing.T) {
 	t.Parallel()
+	testenv.Slow(t)
 	camera, folder := newOutputsCamera(t), t.TempDir()
 	const crashOnce = `cd "$0"; if [ -e first ]; then exec cat >second.mkv; fi; head -c 9000 >first; echo last words >&2; exit 3`
 	rxd := camera.run(folder, "door", fmt.Sprintf("{format: mkv, exec: [sh, -c, %q, %q]}, {path: whole.h264}", crashOnce, folder))

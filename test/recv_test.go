@@ -83,6 +83,7 @@ func TestRecvEndsByItself(t *testing.T) {
 
 func TestRecvSaysWhatCame(t *testing.T) {
 	t.Parallel()
+	testenv.Slow(t)
 	port, out := freePort(t), filepath.Join(t.TempDir(), "out.h264")
 	rxd := startRXD(t, "recv", "--sdp", writeSDP(t, mediaSection("video", port, "H264/90000", "")), "-o", out, "--log-format", "json")
 	rxd.waitForLog("no packets have come")
@@ -96,7 +97,7 @@ func TestRecvSaysWhatCame(t *testing.T) {
 	rxd = startRXD(t, "recv", "--sdp", writeSDP(t, mediaSection("video", port, "H264/90000", "")), "-o", out)
 	payloads, _ := sender.H264(clip.H264()[:3], sender.H264Options{Mode: 1})
 	play(t, port, (&sender.Source{PayloadType: 99}).Packets(payloads))
-	rxd.waitForLog("of payload type 99, but the SDP has 96 (h264)")
+	rxd.waitForLog("payload type 99 comes as h264 and is taken as such, but the SDP has 96 (h264)")
 }
 
 func TestRecvRefusals(t *testing.T) {

@@ -123,10 +123,14 @@ func install(root, name string, data []byte, mode os.FileMode) error {
 
 // installManual copies the licence and the manual into a folder under root.
 func installManual(root, folder string) error {
-	pages, _ := filepath.Glob("docs/*.*") // the patterns are sound
-	nested, _ := filepath.Glob("docs/*/*")
-	for _, name := range append(append(pages, nested...), "README.md", "LICENSE", "config.yaml") {
-		if err := installCopy(root, filepath.Join(folder, name), name, 0o644); err != nil {
+	for _, top := range []string{"docs", "README.md", "CONTRIBUTING.md", "LICENSE", "config.yaml"} {
+		err := filepath.WalkDir(top, func(name string, entry os.DirEntry, err error) error {
+			if err != nil || entry.IsDir() || strings.HasSuffix(name, "_test.go") {
+				return err
+			}
+			return installCopy(root, filepath.Join(folder, name), name, 0o644)
+		})
+		if err != nil {
 			return err
 		}
 	}

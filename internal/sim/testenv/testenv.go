@@ -8,9 +8,11 @@ import (
 	"testing"
 )
 
-// Need requires the programs to be on the PATH.
+// Need requires the programs to be on the PATH. Running them takes seconds, so
+// the test is [Slow] too.
 func Need(tb testing.TB, programs ...string) {
 	tb.Helper()
+	Slow(tb)
 	for _, program := range programs {
 		if _, err := exec.LookPath(program); err != nil {
 			Missing(tb, program+" is not installed")
