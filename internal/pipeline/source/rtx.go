@@ -5,9 +5,6 @@ import "net/netip"
 // An RTXFilter tells the active source's retransmissions from those of other
 // sources on its host (RFC 4588 §5.3).
 type RTXFilter struct {
-	// Declared maps the SSRC of retransmissions to that of their media, as far
-	// as the SDP says.
-	Declared map[uint32]uint32
 	// Missing reports whether a number of the active source is awaited.
 	Missing func(sequence uint16) bool
 
@@ -26,9 +23,6 @@ func (f *RTXFilter) Unbind() { f.bound = false }
 // Repairs reports whether an unwrapped retransmission is the active source's.
 // Where there is a choice, its source is the first to bring a missing packet.
 func (f *RTXFilter) Repairs(packet *Packet, active *Selector) bool {
-	if media, declared := f.Declared[packet.SSRC]; declared {
-		return media == active.active.ssrc
-	}
 	switch {
 	case !f.shared && len(active.backlog.packets) == 0 || f.bound && packet.SSRC == f.ssrc:
 		return true
