@@ -126,7 +126,8 @@ func (g *Group) poll(r *reader) {
 
 // turnOnAll is a turn that no round may follow, so a timer delivers what it holds.
 func (g *Group) turnOnAll(r *reader) (reached time.Time) {
-	result := g.turn(r, nil, time.Now())
+	now := time.Now()
+	result := g.turn(r, g.loops.watcher.look(g), now)
 	if result.holding {
 		g.schedule(g.now)
 	}

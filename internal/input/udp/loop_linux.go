@@ -40,7 +40,8 @@ type member struct {
 	group *Group
 	loop  *loop
 	due   bool
-	ready []readySet // by socket
+	// These are by socket. noneReady stays empty.
+	ready, noneReady []readySet
 }
 
 type watchedShard struct {
@@ -159,7 +160,7 @@ func (l *loop) join(g *Group) error {
 	if slices.ContainsFunc(g.sockets, func(s *Socket) bool { return len(s.shards) == 0 }) {
 		return net.ErrClosed
 	}
-	m := &member{group: g, loop: l, ready: make([]readySet, len(g.sockets))}
+	m := &member{group: g, loop: l, ready: make([]readySet, len(g.sockets)), noneReady: make([]readySet, len(g.sockets))}
 	l.size++
 	for i, socket := range g.sockets {
 		if err := m.watch(i, socket.shards, 0); err != nil {

@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"slices"
 	"time"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -106,7 +105,7 @@ func (r *reader) drainShards(g *Group, i int, ready readySet, now time.Time) pro
 	if countsDrops && emptied {
 		socket.countMulticastDrops()
 	}
-	if count >= socket.steering().cycle()/2 {
+	if count >= socket.steering().cycle() {
 		socket.pool.noteBurst(g, socket, now)
 	}
 	arrivals.emptied = clock.Latest(arrivals.emptied, now)
@@ -174,10 +173,9 @@ func (m *merger) poll(shards []shard) (ready readySet) {
 	for i := range shards {
 		m.polled[i] = unix.PollFd{Fd: int32(shards[i].fd), Events: unix.POLLIN}
 	}
-	var timeout unix.Timespec
-	_, _, errno := unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&m.polled)), uintptr(len(shards)), uintptr(unsafe.Pointer(&timeout)), 0, 0, 0)
+	failed := pollFiles(m.polled[:len(shards)]) < 0
 	for i := range shards {
-		if errno != 0 || m.polled[i].Revents != 0 {
+		if failed || m.polled[i].Revents != 0 {
 			ready |= 1 << i
 		}
 	}

@@ -101,6 +101,23 @@ func (p *poller) ready() []unix.EpollEvent {
 	}
 }
 
+// silent reports whether no socket has a datagram. It must not run at the same
+// time as ready, which would find the kernel's list empty while this looks at it.
+func (p *poller) silent() bool {
+	return pollFiles([]unix.PollFd{{Fd: int32(p.inner), Events: unix.POLLIN}}) == 0
+}
+
+// pollFiles returns how many of the files are ready, or -1, without waiting.
+func pollFiles(files []unix.PollFd) int {
+	var timeout unix.Timespec
+	count, _, errno := unix.RawSyscall6(unix.SYS_PPOLL,
+		uintptr(unsafe.Pointer(unsafe.SliceData(files))), uintptr(len(files)), uintptr(unsafe.Pointer(&timeout)), 0, 0, 0)
+	if errno != 0 {
+		return -1
+	}
+	return int(count)
+}
+
 // wait returns when a socket may be ready, or false after interrupt.
 func (p *poller) wait() bool {
 	p.armed = false

@@ -104,6 +104,9 @@ func (*watcher) add(g *Group) error {
 	return nil
 }
 
+// look leaves it to the reader.
+func (*watcher) look(*Group) []readySet { return nil }
+
 // move has nothing to do, as every tick is zero.
 func (*watcher) move(*Group, time.Duration) error { return nil }
 

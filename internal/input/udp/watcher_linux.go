@@ -61,6 +61,21 @@ func (w *watcher) remove(g *Group) {
 	}
 }
 
+// look returns empty sets if it is cheap to tell that no socket of a locked
+// group has a datagram, and otherwise nil. That spares the timers of silent
+// streams a look at each shard.
+func (w *watcher) look(g *Group) []readySet {
+	if !slices.ContainsFunc(g.sockets, func(s *Socket) bool { return len(s.shards) > 1 }) {
+		return nil
+	}
+	w.mu.Lock() // keeps out the loop's own look; see poller.silent
+	defer w.mu.Unlock()
+	if m := g.watch.member.Load(); m != nil && m.loop.poller.silent() {
+		return m.noneReady
+	}
+	return nil
+}
+
 // addShards appends shards to a socket of a locked group.
 func (w *watcher) addShards(g *Group, s *Socket, added []shard) error {
 	w.mu.Lock()
