@@ -31,7 +31,6 @@ const (
 )
 
 func (t *track) connectRedundancy() {
-	t.payloads.DeclareRedundancy()
 	if _, ok := t.plan.SecondPath(); ok {
 		t.paths = fec.NewPaths(t.stream.plan.Wait.Max)
 	}

@@ -76,9 +76,12 @@ func rxdCommands(j job) ([][]string, error) {
 	if j.pipe {
 		return [][]string{{binary, "recv", "--sdp", sdpName(j.ports[0]), "-o", "-"}}, nil
 	}
-	config := "streams:\n"
+	config, fec := "streams:\n", ""
+	if j.fec {
+		fec = ", fec: st2022-1"
+	}
 	for _, port := range j.ports {
-		config += fmt.Sprintf("  - {name: port%d, sdp: %s, outputs: [{path: %s}]}\n", port, sdpName(port), outputName(port))
+		config += fmt.Sprintf("  - {name: port%d, sdp: %s, outputs: [{path: %s}]%s}\n", port, sdpName(port), outputName(port), fec)
 	}
 	return [][]string{{binary, "run", "--config", "config.yaml"}}, j.write("config.yaml", config)
 }

@@ -42,6 +42,8 @@ type setup struct {
 	// stock limits socket buffers to stockLimit, and takes rxd's privileges.
 	stock bool
 	nacks bool
+	// fec sends SMPTE 2022-1 too, and loses some packets.
+	fec bool
 }
 
 func (s setup) String() string { return s.name }
@@ -58,6 +60,7 @@ var (
 	rxdStock       = setup{name: "rxd", receiver: rxd, stock: true}
 	rxdLarge       = setup{name: "rxd-large", receiver: rxd}
 	rxdNACKs       = setup{name: "rxd-nack", receiver: rxd, stock: true, nacks: true}
+	rxdFEC         = setup{name: "rxd-fec", receiver: rxd, stock: true, fec: true}
 	baselineStock  = setup{name: "baseline", receiver: baseline, stock: true}
 	bareLarge      = setup{name: "bare", receiver: bare}
 	gstreamerLarge = setup{name: "gstreamer", receiver: gstreamer}
@@ -65,7 +68,7 @@ var (
 	ffmpegLarge    = setup{name: "ffmpeg", receiver: ffmpeg}
 	ffmpegStock    = setup{name: "ffmpeg-stock", receiver: ffmpeg, stock: true}
 
-	setups = []setup{rxdStock, rxdLarge, rxdNACKs, baselineStock, bareLarge, gstreamerLarge, gstreamerStock, ffmpegLarge, ffmpegStock}
+	setups = []setup{rxdStock, rxdLarge, rxdNACKs, rxdFEC, baselineStock, bareLarge, gstreamerLarge, gstreamerStock, ffmpegLarge, ffmpegStock}
 )
 
 // A row is one table of the report.
@@ -112,6 +115,11 @@ var rows = []row{{
 		{packetCost, gstreamerLarge, rxdStock, 0},
 		{packetCost, ffmpegLarge, rxdStock, 0},
 	},
+}, {
+	name: "fec", title: "16 streams of 15 Mbit/s to mkv files: plain, and with SMPTE 2022-1 (10 x 10) at 1% loss",
+	workload: workload{streams: 16, rate: 15 * mbit}, view: cost,
+	setups: []setup{rxdStock, rxdFEC},
+	ratios: []ratio{{packetCost, rxdFEC, rxdStock, 1.5}},
 }, {
 	name: "keyframe", title: "Keyframes of 2 MB at loopback speed, to an mkv file",
 	workload: workload{streams: 1, rate: 4 * mbit, keyframe: 2e6, burstRate: math.Inf(1)}, view: cost,

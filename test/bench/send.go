@@ -10,6 +10,8 @@ import (
 	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
 	"golang.org/x/sys/unix"
+
+	"github.com/rxd/rxd/internal/settings/plan"
 )
 
 const (
@@ -33,12 +35,13 @@ type pacer struct {
 type stream struct {
 	port int
 	// phase spreads the streams' pictures and packets over time.
-	phase time.Duration
-	sent  int
+	phase     time.Duration
+	sent      int
+	protector *protector // nil without FEC
 }
 
 // newPacer picks a free port for each stream.
-func newPacer(w workload) (*pacer, error) {
+func newPacer(w workload, fec bool) (*pacer, error) {
 	own, err := freePair(firstPort)
 	if err != nil {
 		return nil, err
@@ -53,6 +56,10 @@ func newPacer(w workload) (*pacer, error) {
 		port = pair.port
 		pair.close()
 		p.streams = append(p.streams, stream{port: port, phase: p.period * time.Duration(len(p.streams)) / time.Duration(w.streams)})
+		if fec {
+			p.streams[len(p.streams)-1].protector = newProtector(len(p.streams))
+			port += plan.RowPortOffset
+		}
 	}
 	return p, nil
 }
@@ -104,7 +111,13 @@ func (p *pacer) queueDue(index int, now time.Duration, repeats int) error {
 		if _, err := header.MarshalTo(wire[:]); err != nil {
 			return err
 		}
-		if err := p.own.rtp.queue(s.port, wire, payload.Data); err != nil {
+		var err error
+		if s.protector != nil {
+			err = s.protector.queue(p.own.rtp, s.port, wire, payload.Data, repeats*len(p.payloads)-s.sent)
+		} else {
+			err = p.own.rtp.queue(s.port, wire, payload.Data)
+		}
+		if err != nil {
 			return err
 		}
 		p.packets++

@@ -41,7 +41,7 @@ type trial struct {
 }
 
 func (b bench) trial(ctx context.Context, s setup, w workload) (result, error) {
-	pacer, err := newPacer(w)
+	pacer, err := newPacer(w, s.fec)
 	if err != nil {
 		return result{}, err
 	}

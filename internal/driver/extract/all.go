@@ -35,18 +35,21 @@ func (c *chooser) chooseAll(streams []*probe.Stream, found finding) (choice, err
 		return choice{}, errNoneWritable
 	}
 
-	// Retransmissions have an SSRC of their own (RFC 4588 §5.3).
-	for _, stream := range where(streams, func(s *probe.Stream) bool { return s.Format.Retransmission() }) {
+	// Retransmissions have an SSRC of their own (RFC 4588 §5.3), and FEC may have.
+	for _, stream := range where(streams, func(s *probe.Stream) bool { return isRepair(s.Format) }) {
 		jobs := byDestination[stream.Destination()]
 		if i := slices.IndexFunc(jobs, func(j *job) bool {
-			_, ok := j.plan.Tracks[0].RTX[stream.Types[0]]
-			return ok && (stream.Repeats == nil || stream.Repeats.SSRC == j.sources[0].SSRC)
+			track := &j.plan.Tracks[0]
+			_, ok := track.RTX[stream.Types[0]]
+			return track.Redundancy[stream.Types[0]] != "" || ok && (stream.Repeats == nil || stream.Repeats.SSRC == j.sources[0].SSRC)
 		}); i >= 0 {
 			jobs[i].sources, jobs[i].lastPacket = append(jobs[i].sources, stream), max(jobs[i].lastPacket, stream.LastPacket)
 		}
 	}
 	return chosen, nil
 }
+
+func isRepair(format sdp.Format) bool { return format.Retransmission() || format.FEC() }
 
 // describe returns the one-section SDP of a stream, if it has one, and whether
 // --track lets it through. The user's SDP yields to the capture's own only
@@ -60,7 +63,7 @@ func (c *chooser) describe(stream *probe.Stream) (session *sdp.Session, wanted b
 		media := &c.session.Media[number]
 		if r := c.rank(media, stream); r > bestRank {
 			best, bestRank = number, r
-		} else if format, _ := stream.FormatIn(media); bestRank == unfit && format.Retransmission() {
+		} else if format, _ := stream.FormatIn(media); bestRank == unfit && isRepair(format) {
 			stream.Describe(media)
 		}
 	}

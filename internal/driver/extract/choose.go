@@ -99,7 +99,7 @@ func (c *chooser) selects() bool { return c.port != 0 || c.host.IsValid() || c.s
 
 func (c *chooser) selected(streams []*probe.Stream) []*probe.Stream {
 	return where(streams, func(s *probe.Stream) bool {
-		return (c.port == 0 || s.To.Port() == c.port) && (!c.host.IsValid() || s.To.Addr() == c.host) &&
+		return !c.isSecondPath(s) && (c.port == 0 || s.To.Port() == c.port) && (!c.host.IsValid() || s.To.Addr() == c.host) &&
 			(c.settings.SSRC == nil || s.SSRC == *c.settings.SSRC)
 	})
 }
@@ -120,6 +120,14 @@ func (c *chooser) selection() string {
 }
 
 func (c *chooser) choose(found finding) (choice, error) {
+	chosen, err := c.chooseStreams(found)
+	if err == nil {
+		c.useFEC(chosen.jobs, found.Streams)
+	}
+	return chosen, err
+}
+
+func (c *chooser) chooseStreams(found finding) (choice, error) {
 	streams := c.selected(found.Streams)
 	if len(streams) == 0 && c.selects() {
 		streams = c.selected(found.Unconfirmed)

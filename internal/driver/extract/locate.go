@@ -148,6 +148,8 @@ func (c *chooser) chooseBySDP(streams []*probe.Stream, found finding) (choice, e
 		switch media := &session.Media[number]; {
 		case fit.stream != nil:
 			*media = addressed(*media, fit.stream, j.routes.place(fit.stream))
+		case len(media.FECGroups) > 0 && !media.Addr.IsMulticast() && !c.wants(number):
+			media.Addr = first.To.Addr()
 		case !c.wants(number):
 		case found.partial && !c.selects() && media.Port != 0: // it may yet start
 			if !media.Addr.IsMulticast() {

@@ -55,7 +55,9 @@ type player struct {
 	bySource map[probe.Key]*job
 	// plain has the jobs of MPEG-TS without RTP, whose packets have no SSRC.
 	plain map[netip.AddrPort]*job
-	open  int
+	// companions has the job that started last for each port of FEC or of a second path.
+	companions map[netip.AddrPort]*job
+	open       int
 
 	report stats.Report
 	err    error
@@ -64,7 +66,7 @@ type player struct {
 }
 
 func newPlayer(ctx context.Context, jobs []*job, options Options) *player {
-	p := &player{ctx: ctx, options: options, jobs: jobs}
+	p := &player{ctx: ctx, options: options, jobs: jobs, companions: map[netip.AddrPort]*job{}}
 	if len(jobs[0].sources) == 0 {
 		return p
 	}
@@ -110,7 +112,7 @@ func (p *player) route(packet *capture.Packet) *job {
 	if key, ok := keyOf(packet); ok && p.bySource[key] != nil {
 		return p.bySource[key]
 	}
-	return p.plain[packet.To]
+	return cmp.Or(p.plain[packet.To], p.companions[packet.To])
 }
 
 // skip reports a stream that is never started.
@@ -133,6 +135,11 @@ func (p *player) start(j *job) bool {
 		return false
 	}
 	j.endpoints = j.plan.Endpoints()
+	for _, e := range j.endpoints {
+		if e.FEC != "" || e.SecondPath {
+			p.companions[e.Addr] = j
+		}
+	}
 	j.unwatch = releaseOnInterrupt(p.ctx, j.stream)
 	p.open++
 	return true

@@ -68,7 +68,7 @@ func search(ctx context.Context, file *capture.File, c *chooser, logger *zap.Log
 func (c *chooser) mayDecideEarly() bool { return !c.all && (c.session != nil || c.selects()) }
 
 // certain reports whether each wanted track of the SDP has been found where
-// the SDP puts it.
+// the SDP puts it, and has had time to show its FEC.
 func (c *chooser) certain(found *probe.Result, pastLookAhead bool) bool {
 	if c.session == nil {
 		return false
@@ -79,7 +79,10 @@ func (c *chooser) certain(found *probe.Result, pastLookAhead bool) bool {
 	}
 	fits, err := c.locate(c.selected(found.Streams))
 	for number, fit := range fits {
-		if c.wants(number) && fit.rank < needed {
+		if !c.wants(number) {
+			continue
+		}
+		if fit.rank < needed || !pastLookAhead && fit.stream.Packets < probe.RedundancyShownBy {
 			return false
 		}
 	}

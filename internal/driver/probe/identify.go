@@ -72,6 +72,9 @@ func (s *Stream) Describe(media *sdp.Media) bool {
 
 func (s *Stream) setFormat(format sdp.Format, evidence Evidence) {
 	s.Format, s.Evidence = format, evidence
+	if !slices.Contains(s.Types, format.Type) { // it is inside RED
+		s.Types = append(s.Types, format.Type)
+	}
 	i := slices.Index(s.Types, format.Type)
 	s.Types[0], s.Types[i] = s.Types[i], s.Types[0]
 }
@@ -80,7 +83,7 @@ func (s *Stream) setFormat(format sdp.Format, evidence Evidence) {
 // payload type, preferring one that can be written.
 func (s *Stream) FormatIn(media *sdp.Media) (sdp.Format, bool) {
 	var formats []sdp.Format
-	for _, payloadType := range s.Types {
+	for _, payloadType := range s.typesIn(media) {
 		i := slices.IndexFunc(media.Formats, func(f sdp.Format) bool { return f.Type == payloadType })
 		if i >= 0 && media.Err == nil {
 			formats = append(formats, complete(media.Formats[i]))

@@ -22,6 +22,8 @@ func (s *Stream) obstacle() (obstacle, flags string) {
 		return fmt.Sprintf("the capture's snap length cut %d of the stream's %d packets short", s.Truncated, s.Packets), ""
 	case name == recognize.DTMF:
 		return "it holds only DTMF, and no audio", ""
+	case s.Protects != nil:
+		return s.describeFEC(), ""
 	case !s.Format.Primary():
 		return "it only accompanies another stream", ""
 	case s.LacksKey():

@@ -31,6 +31,7 @@ func (s *Survey) Result(tally capture.Tally) *Result {
 	linkMoves(r.Streams)
 	candidates := slices.AppendSeq(slices.Collect(maps.Values(s.young)), maps.Values(s.old))
 	r.Unconfirmed = s.describe(candidates)
+	linkFEC(r.Streams, r.Unconfirmed)
 	for _, f := range candidates {
 		r.addOther(f)
 	}

@@ -137,6 +137,7 @@ type streamJSON struct {
 	ClockRate    int            `json:"clock_rate,omitempty"`
 	Encryption   Encryption     `json:"encryption,omitempty"`
 	Digits       string         `json:"dtmf,omitempty"`
+	FECPorts     []uint16       `json:"fec_ports,omitempty"`
 	Packets      int64          `json:"packets_received"`
 	Bytes        int64          `json:"bytes_received"`
 	Lost         int64          `json:"packets_lost"`
@@ -156,7 +157,7 @@ func (r *Result) WriteJSON(w io.Writer, in Invocation) error {
 	for i, command := range in.commands(r.Streams) {
 		s := r.Streams[i]
 		streams[i] = streamJSON{
-			Transport: s.Transport, Encryption: s.Encryption, Digits: s.Digits,
+			Transport: s.Transport, Encryption: s.Encryption, Digits: s.Digits, FECPorts: s.fecPorts(),
 			From: s.From, To: s.To, SSRC: s.SSRC, PayloadType: s.Types[0],
 			Codec: s.codecName(), CodecFrom: s.Evidence, ClockRate: s.Format.ClockRate,
 			Packets: s.Packets, Bytes: s.Bytes, Lost: s.Lost, Reordered: s.Reordered, Duplicates: s.Duplicates, Truncated: s.Truncated,

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rxd/rxd/internal/codec"
 	"github.com/rxd/rxd/internal/input/capture"
+	"github.com/rxd/rxd/internal/pipeline/fec"
 	"github.com/rxd/rxd/internal/settings/sdp"
 )
 
@@ -34,6 +35,12 @@ type Stream struct {
 	// Repeats is set if the packets show that they are retransmissions.
 	Repeats    *Original
 	Encryption Encryption
+	// FEC lists the streams of SMPTE 2022-1 that protect this one, and Protects is set on those.
+	FEC         []*Stream
+	Protects    *Stream
+	series      fec.Series
+	seriesVotes int
+	wrappings   []wrapping
 	// Digits are the keys of its DTMF.
 	Digits string
 	// Session is the capture's own SDP, cut down to this stream's section, or nil.
@@ -141,6 +148,7 @@ func (f *flow) add(packet *capture.Packet, rtp []byte, payloadType uint8) bool {
 	if !f.sequence.add(sequence) {
 		return false
 	}
+	f.noteSeries(rtp)
 	if prevailing {
 		f.timing.add(packet.At, timestamp, payloadType)
 	}

@@ -135,6 +135,7 @@ func (s *Survey) addRTP(packet *capture.Packet, rtp []byte, transport Transport)
 	if err != nil || len(parsed.Payload) == 0 {
 		return
 	}
+	f.noteWrapping(payloadType, parsed.Payload)
 	f.notePress(&parsed.Packet)
 	if sample := f.sampleOf(payloadType); sample != nil && !sample.done {
 		f.repeats.add(f, &parsed.Packet, s.siblings[key.Destination()])

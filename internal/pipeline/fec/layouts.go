@@ -24,16 +24,17 @@ func (e *equation) readULPFEC(data []byte) error {
 	return nil
 }
 
+const st2022HeaderSize = 16
+
 // readST2022 reads a whole datagram of SMPTE 2022-1 (also RFC 6015 §4.2). Its
 // RTP header holds the XOR of the media's P, X, CC and M, so it has no CSRC,
 // extension or padding whatever those say.
 func (e *equation) readST2022(datagram []byte) error {
 	const (
-		size        = 16
 		extended    = 0x80 // the E bit, without which it is RFC 2733
 		notPlainXOR = 0xB8 // the N bit and the type
 	)
-	if len(datagram) < fixedHeaderSize+size {
+	if len(datagram) < fixedHeaderSize+st2022HeaderSize {
 		return errTruncated
 	}
 	data := datagram[fixedHeaderSize:]
@@ -44,7 +45,7 @@ func (e *equation) readST2022(datagram []byte) error {
 		flags:  be16(datagram)&^(versionBits|typeBits) | uint16(data[4])&typeBits,
 		length: be16(data[2:]), timestamp: be32(data[8:]),
 	}
-	e.base, e.parity = be16(data), data[size:]
+	e.base, e.parity = be16(data), data[st2022HeaderSize:]
 	return e.addSeries(int(data[14]), int(data[13]))
 }
 
@@ -147,4 +148,22 @@ func headerSize(datagram []byte) int {
 		size += 4 + 4*int(be16(datagram[size+2:]))
 	}
 	return size
+}
+
+// A Series is the packets that FEC of SMPTE 2022-1 protects, but for its start.
+type Series struct {
+	Row           bool
+	Count, Stride int
+}
+
+// ReadSeries reports whether a datagram looks like FEC of SMPTE 2022-1, which
+// leaves the mask of RFC 2733 empty.
+func ReadSeries(datagram []byte) (Series, bool) {
+	const rowBit = 0x40
+	if len(datagram) < fixedHeaderSize+st2022HeaderSize || be32(datagram[fixedHeaderSize+4:])<<8 != 0 {
+		return Series{}, false
+	}
+	var e equation
+	data := datagram[fixedHeaderSize:]
+	return Series{Row: data[12]&rowBit != 0, Count: int(data[14]), Stride: int(data[13])}, e.readST2022(datagram) == nil && len(e.offsets) > 0
 }

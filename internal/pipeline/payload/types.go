@@ -23,6 +23,8 @@ const (
 	// Silent packets (DTMF, comfort noise) use up a sequence number and yield nothing.
 	Silent
 	Retransmission
+	// Redundancy is RED and FEC, which never reach a reassembler as they are.
+	Redundancy
 )
 
 // A Type is what one payload type number means on a track.
@@ -75,6 +77,9 @@ func (d *Depacketizer) Redeclare(track *plan.Track) error {
 	d.track = track
 	for _, number := range track.Silent {
 		d.types[number] = silentType
+	}
+	for number := range track.Redundancy {
+		d.types[number] = &Type{Role: Redundancy}
 	}
 	for number, repairs := range track.RTX {
 		d.types[number] = &Type{Role: Retransmission, Repairs: repairs}
