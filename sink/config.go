@@ -75,6 +75,9 @@ type Config struct {
 	// replaces {path} in its arguments, or else is added as the last one. Its
 	// environment has RXD_STREAM, RXD_START, RXD_DURATION and RXD_SIZE.
 	OnSegment []string
+	// OnFile, if set, is told of each file once it is complete, on the output's
+	// own goroutine.
+	OnFile func(path string)
 
 	Existing Existing
 	// Block makes Write wait for a slow or absent reader rather than drop
@@ -169,13 +172,17 @@ func (c Config) destination() destination.Config {
 		Path: c.Path, Exec: c.Exec, Writer: c.Writer, Segmented: c.segmented(), Block: c.Block, Logger: c.Logger,
 		Ext:    format.Extension(c.Format, cmp.Or(first.Format, &reassembly.Format{Codec: first.Codec})),
 		Refuse: c.Existing == Refuse, Overwrite: c.Existing == Overwrite,
-		Archive: archive.Config{
-			Pattern: names, Stream: c.name(), Keep: c.Keep, KeepSize: c.KeepSize, Command: c.OnSegment,
-			Recover: func(file *os.File) error { return format.Recover(c.Format, file) },
-			// Readers refuse a whole MP4 file that ends within the header of a fragment.
-			RecoverTorn: c.Format == format.MP4,
-			Segments:    c.segmented(), Block: c.Block, Logger: c.Logger,
-		},
+		Archive: c.archive(names),
+	}
+}
+
+func (c Config) archive(names *pattern.Pattern) archive.Config {
+	return archive.Config{
+		Pattern: names, Stream: c.name(), Keep: c.Keep, KeepSize: c.KeepSize, Command: c.OnSegment, Finished: c.OnFile,
+		Recover: func(file *os.File) error { return format.Recover(c.Format, file) },
+		// Readers refuse a whole MP4 file that ends within the header of a fragment.
+		RecoverTorn: c.Format == format.MP4,
+		Segments:    c.segmented(), Block: c.Block, Logger: c.Logger,
 	}
 }
 

@@ -116,13 +116,16 @@ func requestedBuffer() (int, error) {
 	return int(size), nil
 }
 
+// InUse reports whether listening has failed because another socket has the port.
+func InUse(err error) bool { return errors.Is(err, errAddrInUse) }
+
 // explain adds the fix to the errors that users meet.
 func explain(err error) error {
 	if failed, ok := errors.AsType[*net.OpError](err); ok && failed.Op == "listen" {
 		err = failed.Err // the rest repeats the address
 	}
 	switch {
-	case errors.Is(err, errAddrInUse):
+	case InUse(err):
 		return fmt.Errorf("the port is in use: stop the program that has it, or choose another (%w)", err)
 	case errors.Is(err, errAddrNotLocal):
 		return fmt.Errorf("this machine does not have that address: use one of its own, or leave the host out (%w)", err)

@@ -109,6 +109,16 @@ func Extension(f *reassembly.Format) string {
 	return Of(f.Codec).Extensions[0]
 }
 
+// Extensions lists all that [Extension] returns.
+func Extensions() []string {
+	all := []string{"loas", unknown.Extensions[0]}
+	for _, row := range table {
+		all = append(all, row.Extensions[0])
+	}
+	slices.Sort(all)
+	return slices.Compact(all)
+}
+
 // UsualExtension returns what [Extension] gives for the elementary stream that
 // an extension names, or "" if it names none.
 func UsualExtension(extension string) string {

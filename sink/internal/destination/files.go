@@ -68,7 +68,14 @@ func (f *files) checkWritable() error {
 		}
 		return file.Close()
 	}
-	return f.checkFolder()
+	if err := f.checkFolder(); err != nil {
+		return err
+	}
+	// While the folder was missing, that hid this fault.
+	if _, err := os.Lstat(path); errors.Is(err, syscall.ENAMETOOLONG) {
+		return unwritable(f.Path, err)
+	}
+	return nil
 }
 
 func (f *files) checkFolder() error {

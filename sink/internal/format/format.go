@@ -122,6 +122,14 @@ func Extension(format string, f *reassembly.Format) string {
 	return codecs.Extension(f)
 }
 
+// Extensions lists all that [Extension] returns for a format, whatever the codec.
+func Extensions(format string) []string {
+	if format != ES {
+		return []string{format}
+	}
+	return codecs.Extensions()
+}
+
 // Misleads reports whether a path's extension names an elementary stream other
 // than the one that [ES] makes of the format.
 func Misleads(path string, f *reassembly.Format) bool {

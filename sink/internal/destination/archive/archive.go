@@ -45,18 +45,23 @@ type Config struct {
 	// RecoverTorn says to do that to a file whose writing has failed too.
 	RecoverTorn bool
 	// Block says to wait for a slow command rather than leave files out.
-	Block  bool
+	Block bool
+	// Finished, if set, is told of each file that is complete.
+	Finished func(path string)
+	// Others names files that are to be left alone, though Pattern matches them.
+	Others []Claim
 	Logger *zap.Logger
 }
 
 // An Archive holds the files of one pattern. Its methods are for one goroutine.
 type Archive struct {
 	Config
-	finished chan *File    // to be synced
-	searches chan string   // extensions whose unfinished files are to be looked for
-	synced   chan *File    // to be given to the command
-	changed  chan struct{} // asks for retention to run
-	workers  sync.WaitGroup
+	finished     chan *File    // to be synced
+	searches     chan string   // extensions whose unfinished files are to be looked for
+	synced       chan *File    // to be given to the command
+	changed      chan struct{} // asks for retention to run
+	workers      sync.WaitGroup
+	tellOfOthers sync.Once
 
 	// mu is held from creating a file to entering it in busy, and while
 	// removing a folder, so that retention sees neither half done.
@@ -94,15 +99,10 @@ func (a *Archive) Create(v pattern.Values, flag int) (*File, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	path := a.Pattern.Path(v)
-	if folder, _ := filepath.Split(path); folder != "" {
-		if err := os.MkdirAll(folder, 0o777); errors.Is(err, os.ErrExist) {
-			// Passed on, this would say that only the file's name is taken.
-			return nil, fmt.Errorf("%s leads to no folder: remove the link, or restore its target", folder)
-		} else if err != nil {
-			return nil, err
-		}
+	created, err := createWithFolders(path, flag)
+	if errors.Is(err, os.ErrNotExist) { // another archive has just removed the empty folder
+		created, err = createWithFolders(path, flag)
 	}
-	created, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|flag, 0o666)
 	if err != nil {
 		return nil, err
 	}
@@ -112,14 +112,35 @@ func (a *Archive) Create(v pattern.Values, flag int) (*File, error) {
 	if a.busy[path] = holder; ok && a.Segments {
 		mark(path, file.Span)
 	}
-	if !slices.Contains(a.exts, v.Ext) {
-		a.exts = append(a.exts, v.Ext)
-		select {
-		case a.searches <- v.Ext:
-		default:
+	a.learn(v.Ext)
+	return file, nil
+}
+
+func createWithFolders(path string, flag int) (*os.File, error) {
+	if folder, _ := filepath.Split(path); folder != "" {
+		if err := os.MkdirAll(folder, 0o777); errors.Is(err, os.ErrExist) {
+			// Passed on, this would say that only the file's name is taken.
+			return nil, fmt.Errorf("%s leads to no folder: remove the link, or restore its target", folder)
+		} else if err != nil {
+			return nil, err
 		}
 	}
-	return file, nil
+	return os.OpenFile(path, os.O_RDWR|os.O_CREATE|flag, 0o666)
+}
+
+// learn adds an extension to those of the archive's files. The caller holds mu.
+func (a *Archive) learn(ext string) {
+	if !slices.Contains(a.exts, ext) {
+		a.exts = append(a.exts, ext)
+		a.search(ext)
+	}
+}
+
+func (a *Archive) search(ext string) {
+	select {
+	case a.searches <- ext:
+	default:
+	}
 }
 
 // Finish takes back a file that Create made. An empty one is removed.
@@ -167,7 +188,9 @@ func (a *Archive) sync(file *File) {
 		_ = os.Remove(path) // at worst an empty file stays
 		return
 	}
-	a.enqueue(file)
+	if a.enqueue(file); a.Finished != nil {
+		a.Finished(path)
+	}
 }
 
 // syncFolder makes a new file's name last, on the systems that can.
@@ -196,6 +219,10 @@ func (a *Archive) unlock(path string) {
 	}
 	delete(a.busy, path)
 	a.mu.Unlock()
+	a.wakeRetention()
+}
+
+func (a *Archive) wakeRetention() {
 	select {
 	case a.changed <- struct{}{}:
 	default:

@@ -1,6 +1,7 @@
 package archive
 
 import (
+	"cmp"
 	"context"
 	"os"
 	"path/filepath"
@@ -67,7 +68,7 @@ func (a *Archive) environment(file *File) []string {
 		size = info.Size()
 	}
 	return []string{
-		"RXD_STREAM=" + a.Stream,
+		"RXD_STREAM=" + cmp.Or(file.stream, a.Stream),
 		"RXD_START=" + file.Start.UTC().Format("2006-01-02T15:04:05.000Z"),
 		"RXD_DURATION=" + strconv.FormatFloat(file.Duration.Seconds(), 'f', 3, 64),
 		"RXD_SIZE=" + strconv.FormatInt(size, 10),

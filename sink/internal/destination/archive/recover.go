@@ -57,7 +57,7 @@ func (a *Archive) recoverFiles(exts []string) {
 	if !a.Segments {
 		return
 	}
-	files := slices.DeleteFunc(a.Pattern.List(exts), func(file pattern.File) bool { return !marked(file.Path) })
+	files := slices.DeleteFunc(a.list(exts), func(file pattern.File) bool { return !marked(file.Path) })
 	slices.SortFunc(files, byAge)
 	for _, left := range files {
 		file := a.adopt(left.Path)
@@ -70,7 +70,7 @@ func (a *Archive) recoverFiles(exts []string) {
 			log.Warn("the segment stays as it is", zap.Error(err))
 		}
 		note, _ := readMark(left.Path)
-		a.sync(&File{File: file, Span: recoveredSpan(note, left.Info.ModTime())})
+		a.sync(&File{File: file, stream: left.Name, Span: recoveredSpan(note, left.Info.ModTime())})
 	}
 }
 

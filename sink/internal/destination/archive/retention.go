@@ -69,7 +69,7 @@ func (a *Archive) prune(now time.Time) (next time.Time, err error) {
 	a.mu.Lock()
 	exts := a.exts
 	a.mu.Unlock()
-	files := a.Pattern.List(exts)
+	files := a.list(exts)
 	slices.SortFunc(files, byAge)
 	var total int64
 	for _, file := range files {

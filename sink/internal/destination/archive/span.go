@@ -10,6 +10,8 @@ import (
 type File struct {
 	*os.File
 	Span
+	// stream is whose it is, if the archive is for all names.
+	stream string
 	// Torn says that a write has failed, so that the container lacks its end.
 	Torn bool
 }

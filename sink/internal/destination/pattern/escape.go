@@ -2,6 +2,7 @@ package pattern
 
 import (
 	"fmt"
+	"net/url"
 	"regexp"
 	"strings"
 	"unicode"
@@ -35,4 +36,10 @@ func escape(text string) string {
 		}
 	}
 	return out.String()
+}
+
+// unescape returns the text from which escape makes a name, if there is one.
+func unescape(name string) (text string, ok bool) {
+	text, err := url.PathUnescape(name)
+	return text, err == nil && escape(text) == name
 }

@@ -16,6 +16,8 @@ type File struct {
 	Path string
 	// Number is the value of {n}, or 0.
 	Number int
+	// Name is the value of {name}, if the pattern is from [ParseAny].
+	Name string
 	// Folders lists the folders between the file and [Pattern.Folder],
 	// deepest first.
 	Folders []string
@@ -42,8 +44,8 @@ func walk(found []File, folder File, matchers []*regexp.Regexp) []File {
 		}
 		file := folder
 		file.Path += entry.Name()
-		if len(match) > 1 {
-			file.Number, _ = strconv.Atoi(match[1])
+		if !file.read(matchers[0].SubexpNames(), match) {
+			continue
 		}
 		switch last := len(matchers) == 1; {
 		case !last && entry.IsDir():
@@ -60,6 +62,24 @@ func walk(found []File, folder File, matchers []*regexp.Regexp) []File {
 	return found
 }
 
+// read takes the values of a level's placeholders, and reports whether one
+// stream could have given them.
+func (f *File) read(groups, match []string) bool {
+	for i, group := range groups {
+		switch group {
+		case "n":
+			f.Number, _ = strconv.Atoi(match[i])
+		case "name":
+			name, ok := unescape(fromBytes(match[i]))
+			if !ok || f.Name != "" && f.Name != name {
+				return false
+			}
+			f.Name = name
+		}
+	}
+	return true
+}
+
 func (p *Pattern) matcher(level []token, exts []string) *regexp.Regexp {
 	quoted := make([]string, len(exts))
 	for i, ext := range exts {
@@ -74,7 +94,9 @@ func (p *Pattern) matcher(level []token, exts []string) *regexp.Regexp {
 		dateField:   `\d{4}-[01]\d-[0-3]\d`,
 		hourField:   `(?:[01]\d|2[0-3])`,
 		ssrcField:   `(?:0|[1-9]\d{0,9})`,
-		numberField: `(\d{8})`,
+		numberField: `(?P<n>\d{8})`,
+		nameField:   `(?P<name>.+)`,
+		trackField:  `\d+(?:\+\d+)*`,
 		copyField:   `(?:_\d{4})?`,
 		extField:    "(?:" + strings.Join(quoted, "|") + ")",
 	}
@@ -92,4 +114,13 @@ func asBytes(text string) string {
 		chars[i] = rune(text[i])
 	}
 	return string(chars)
+}
+
+// fromBytes undoes asBytes.
+func fromBytes(chars string) string {
+	var text []byte
+	for _, char := range chars {
+		text = append(text, byte(char))
+	}
+	return string(text)
 }

@@ -22,6 +22,9 @@ const (
 	ssrcField   field = "{ssrc}"
 	numberField field = "{n}"
 	extField    field = "{ext}"
+	// These two are fields only in a pattern from [ParseAny].
+	nameField  field = "{name}"
+	trackField field = "{track}"
 	// copyField tells apart names that would be equal. Parse places it.
 	copyField field = "copy"
 )
@@ -72,6 +75,15 @@ type Values struct {
 // Parse reads a path, and fills in {name} and {track}. A segmented path is
 // given a {time}, unless it has that or {n}, or {date} or {hour} in its file's name.
 func Parse(path, name, track string, segmented bool) (*Pattern, error) {
+	return parse(path, map[field]token{nameField: {text: escape(name)}, trackField: {text: escape(track)}}, segmented)
+}
+
+// ParseAny is like [Parse], for listing the files of every name and track.
+func ParseAny(path string, segmented bool) (*Pattern, error) {
+	return parse(path, map[field]token{nameField: {field: nameField}, trackField: {field: trackField}}, segmented)
+}
+
+func parse(path string, fixed map[field]token, segmented bool) (*Pattern, error) {
 	p := &Pattern{plain: !segmented, zone: time.UTC}
 	stem, tail := filepath.ToSlash(path), ""
 	if file := stem[strings.LastIndex(stem, "/")+1:]; file == "" || file == "." || file == ".." {
@@ -80,7 +92,6 @@ func Parse(path, name, track string, segmented bool) (*Pattern, error) {
 	if tail = extension.FindString(stem); tail != "" {
 		stem = strings.TrimSuffix(stem, tail)
 	}
-	fixed := map[string]string{"{name}": escape(name), "{track}": escape(track)}
 	for level := range strings.SplitSeq(stem, "/") {
 		tokens, err := p.scan(level, fixed)
 		if err != nil {
@@ -98,7 +109,7 @@ func Parse(path, name, track string, segmented bool) (*Pattern, error) {
 // SetZone has times named on the clock of a zone, in place of UTC.
 func (p *Pattern) SetZone(zone *time.Location) { p.zone = zone }
 
-func (p *Pattern) scan(level string, fixed map[string]string) ([]token, error) {
+func (p *Pattern) scan(level string, fixed map[field]token) ([]token, error) {
 	var tokens []token
 	done := 0
 	for _, span := range placeholder.FindAllStringIndex(level, -1) {
@@ -108,8 +119,8 @@ func (p *Pattern) scan(level string, fixed map[string]string) ([]token, error) {
 		case "{{", "}}":
 			tokens = append(tokens, token{text: word[:1]})
 			continue
-		case "{name}", "{track}":
-			tokens = append(tokens, token{text: fixed[word]})
+		case nameField, trackField:
+			tokens = append(tokens, fixed[field(word)])
 		case timeField, dateField, hourField, ssrcField, numberField, extField:
 			tokens = append(tokens, token{field: field(word)})
 		default:
@@ -193,10 +204,14 @@ func (p *Pattern) Numbered() bool { return p.has(numberField) }
 // BySource reports whether the path has {ssrc}.
 func (p *Pattern) BySource() bool { return p.has(ssrcField) }
 
+// Serial reports whether the path has a time or a number.
+func (p *Pattern) Serial() bool {
+	return slices.ContainsFunc([]field{timeField, dateField, hourField, numberField}, p.has)
+}
+
 // Known reports whether the first name can be told before any media has come.
 func (p *Pattern) Known() bool {
-	varies := slices.ContainsFunc([]field{timeField, dateField, hourField, numberField, ssrcField}, p.has)
-	return !varies && (p.ext != "" || !p.has(extField))
+	return !p.Serial() && !p.BySource() && (p.ext != "" || !p.has(extField))
 }
 
 // Path returns the name of one file.
