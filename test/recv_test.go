@@ -112,7 +112,8 @@ func TestRecvRefusals(t *testing.T) {
 		says   string
 	}{
 		{[]string{"--frobnicate"}, 2, "unknown flag: --frobnicate"},
-		{[]string{"stray"}, 2, `unexpected argument "stray"`},
+		{[]string{"stray"}, 2, "cannot read stray"},
+		{[]string{"--sdp", "a.sdp", "stray"}, 2, `unexpected argument "stray"`},
 		{[]string{"-o", out}, 2, "--listen"},
 		{[]string{"--listen", port}, 2, "give -o"},
 		{[]string{"--listen", port, "-o", out, "--latency", "soon"}, 2, "--latency"},

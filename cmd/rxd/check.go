@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"path"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/rxd/rxd/internal/settings/camera"
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/settings/plan"
 	"github.com/rxd/rxd/internal/settings/textfile"
@@ -25,24 +27,31 @@ type checkCommand struct {
 func newCheckCommand() *cobra.Command {
 	var c checkCommand
 	command := &cobra.Command{
-		Use:   "check",
-		Short: "Validate a config or an SDP, and print its tracks",
+		Use:   "check [URL | SDP]",
+		Short: "Validate a config, an SDP or a camera's URL, and print its tracks",
 		Long: `Validate a config, or an SDP with any stream flags of recv, and print each track,
 each skipped section and each output. Missing programs, impossible paths and unknown
-hosts are errors. No port is bound and no file is written.`,
+hosts are errors. No port is bound and no file is written. A camera is asked for
+its tracks if its URL is the argument, but not if it is in a config.`,
 		Example: `  rxd check --config config.yaml
-  rxd check --sdp cam.sdp
+  rxd check rtsp://user:password@192.0.2.7/stream
+  rxd check cam.sdp
   rxd check --sdp cam.sdp --listen :5004 -o out.mkv`,
 		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) > 0 {
-				return usagef("unexpected argument %q: name the file with --config or --sdp", args[0])
+			if len(args) > 0 && (c.path != "" || slices.Contains([]string{".yaml", ".yml"}, path.Ext(args[0])) && !camera.IsURL(args[0])) {
+				return usagef("unexpected argument %q: name a config with --config, and nothing beside it", args[0])
 			}
-			return nil
+			return c.stream.takeSource(args)
 		},
 		RunE: func(command *cobra.Command, _ []string) error {
 			streams, err := c.plan(command.Context(), command.Flags().NFlag())
 			if err != nil {
 				return usageError{err}
+			}
+			if c.stream.stream.URL != "" {
+				if streams[0], err = askCamera(command.Context(), streams[0].Camera); err != nil {
+					return err
+				}
 			}
 			return printPlans(command.OutOrStdout(), command.ErrOrStderr(), streams)
 		},
@@ -73,8 +82,8 @@ func (c *checkCommand) plan(ctx context.Context, flagsGiven int) ([]*plan.Stream
 	mode := plan.Inspect
 	if settings.Listen != "" {
 		mode = plan.Receive
-	} else if settings.SDP == "" {
-		return nil, errors.New("nothing to check: give --config FILE or --sdp FILE")
+	} else if settings.SDP == "" && settings.URL == "" {
+		return nil, errors.New("nothing to check: give --config FILE, --sdp FILE or a camera's URL")
 	}
 	stream, err := plan.New(settings, mode)
 	return []*plan.Stream{stream}, err
@@ -106,9 +115,12 @@ func printPlans(result, diagnostics io.Writer, streams []*plan.Stream) error {
 }
 
 func describePlan(stream *plan.Stream) string {
+	if stream.Camera != nil && stream.Tracks[0].AnyType {
+		return describeCamera(stream)
+	}
 	sections := map[int]string{}
 	for _, track := range stream.Tracks {
-		sections[track.Number] = describeTrack(&track)
+		sections[track.Number] = describeTrack(&track, stream.Camera != nil)
 	}
 	for _, skipped := range stream.Skipped {
 		sections[skipped.Number] = "skipped: " + skipped.Reason
@@ -133,7 +145,7 @@ func describePlan(stream *plan.Stream) string {
 
 // describeTrack gives the best payload, then the others and the transport on
 // lines of their own.
-func describeTrack(track *plan.Track) string {
+func describeTrack(track *plan.Track, ofCamera bool) string {
 	lines := []string{"codec to be recognised"}
 	for i, payload := range track.Payloads {
 		if description := describePayload(track, &payload); i == 0 {
@@ -142,7 +154,10 @@ func describeTrack(track *plan.Track) string {
 			lines = append(lines, "or "+description)
 		}
 	}
-	return strings.Join(slices.Concat(lines, []string{describeTransport(track)}, describeRedundancy(track)), "\n    ")
+	if !ofCamera {
+		lines = append(lines, describeTransport(track))
+	}
+	return strings.Join(slices.Concat(lines, describeRedundancy(track)), "\n    ")
 }
 
 func describeRedundancy(track *plan.Track) (lines []string) {

@@ -62,6 +62,9 @@ func (f *streamFlags) addOutputs(flags *pflag.FlagSet) {
 func (f *streamFlags) addLive(flags *pflag.FlagSet) {
 	s := &f.stream
 	flags.StringVar(&s.Listen, "listen", "", "`HOST:PORT` to receive on, unicast or multicast (default the SDP's)")
+	flags.StringVar(&s.RTSP.Transport, "rtsp-transport", "", "`WAY` for a camera's media: auto, udp, tcp or multicast (default auto: UDP, then TCP)")
+	flags.StringVar(&s.RTSP.PasswordFile, "rtsp-password-file", "", "`FILE` that holds the password of the URL's user")
+	flags.StringVar(&s.RTSP.Fingerprint, "rtsp-fingerprint", "", "SHA-256 of the certificate to trust, in `HEX` (default the system's roots)")
 	flags.StringVar(&s.Interface, "interface", "", "`NAME` of the interface on which to join a multicast group")
 	flags.Func("allow-from", "take packets only from this address or `RANGE`; repeatable", func(text string) error {
 		prefix, err := config.ParsePrefix(text)
@@ -101,7 +104,7 @@ func (f *streamFlags) settings(ctx context.Context) (config.Stream, error) {
 
 // files lists the paths that the stream reads or writes.
 func (f *streamFlags) files() []string {
-	files := append([]string{f.stream.SRTP.KeyFile}, f.paths...)
+	files := append([]string{f.stream.SRTP.KeyFile, f.stream.RTSP.PasswordFile}, f.paths...)
 	if f.stream.SDP != sdp.Stdin {
 		files = append(files, f.stream.SDP)
 	}

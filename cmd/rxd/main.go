@@ -49,14 +49,15 @@ func execute() int {
 	root.PersistentPreRun = func(*cobra.Command, []string) { parsed = true }
 	command, err := root.ExecuteContextC(ctx)
 	stop() // a stalled stderr must not keep a signal from ending the process
-	switch {
-	case err == nil, errors.Is(err, errInterrupted):
+	if err == nil || errors.Is(err, errInterrupted) {
 		return 0
-	case !parsed:
-		fmt.Fprintf(os.Stderr, "rxd: %v\nRun '%s --help' for usage.\n", err, command.CommandPath())
+	}
+	message := withoutPasswords(err.Error(), os.Args[1:])
+	if !parsed {
+		fmt.Fprintf(os.Stderr, "rxd: %s\nRun '%s --help' for usage.\n", message, command.CommandPath())
 		return exitUsage
 	}
-	fmt.Fprintln(os.Stderr, "rxd:", err)
+	fmt.Fprintln(os.Stderr, "rxd:", message)
 	if errors.As(err, new(usageError)) {
 		return exitUsage
 	}
@@ -67,10 +68,11 @@ func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "rxd",
 		Short: "Receive RTP and write decoder-ready streams",
-		Long: `rxd receives RTP over UDP, puts it back in order, asks for what was lost, and
-writes whole frames to files, pipes or programs.`,
+		Long: `rxd receives RTP from a camera or a port, puts it back in order, asks for what was
+lost, and writes whole frames to files, pipes or programs.`,
 		Example: `  rxd demo
-  rxd recv --sdp cam.sdp -o - | ffmpeg -f h264 -i - out.mp4
+  rxd recv rtsp://user:password@192.0.2.7/stream -o cam.mkv
+  rxd recv cam.sdp -o - | ffmpeg -f h264 -i - out.mp4
   rxd run --config config.yaml
   rxd extract call.pcap -o out.mkv`,
 		Version:       version(),

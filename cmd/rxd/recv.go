@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -26,11 +27,14 @@ type recvCommand struct {
 func newRecvCommand() *cobra.Command {
 	var c recvCommand
 	command := &cobra.Command{
-		Use:   "recv",
+		Use:   "recv [URL | SDP]",
 		Short: "Receive one stream, with no config file",
-		Example: `  rxd recv --sdp cam.sdp -o - | ffmpeg -f h264 -i - out.mp4
-  rxd recv --listen :5004 --codec h264 -o out.h264
-  rxd recv --sdp av.sdp -o 'rec/{time}.mkv' --segment 10m --keep 72h`,
+		Long: `Receive one stream, with no config file. The input is a camera's rtsp:// or rtsps://
+URL, an SDP file (- for stdin), or rtp://HOST:PORT to listen on.`,
+		Example: `  rxd recv rtsp://user:password@192.0.2.7/stream -o cam.mkv
+  rxd recv cam.sdp -o - | ffmpeg -f h264 -i - out.mp4
+  rxd recv rtp://:5004 --codec h264 -o out.h264
+  rxd recv av.sdp -o 'rec/{time}.mkv' --segment 10m --keep 72h`,
 		Args: func(_ *cobra.Command, args []string) error { return c.checkArgs(args) },
 		RunE: func(command *cobra.Command, _ []string) error { return c.run(command.Context()) },
 	}
@@ -44,16 +48,15 @@ func newRecvCommand() *cobra.Command {
 	return command
 }
 
-// checkArgs takes `--pace 500ms` for `--pace=500ms`, and refuses other arguments.
+// checkArgs takes `--pace 500ms` for `--pace=500ms`, and then the input.
 func (c *recvCommand) checkArgs(args []string) error {
-	if len(args) == 0 {
-		return nil
+	for i, arg := range args {
+		if pace, err := config.ParsePace(arg); err == nil && c.stream.stream.Pace > 0 {
+			c.stream.stream.Pace = pace
+			return c.stream.takeSource(slices.Concat(args[:i], args[i+1:]))
+		}
 	}
-	if pace, err := config.ParsePace(args[0]); err == nil && len(args) == 1 && c.stream.stream.Pace > 0 {
-		c.stream.stream.Pace = pace
-		return nil
-	}
-	return usagef("unexpected argument %q: name the input with --sdp or --listen, and the output with -o", args[0])
+	return c.stream.takeSource(args)
 }
 
 func (c *recvCommand) plan(ctx context.Context) (*plan.Stream, error) {
@@ -77,6 +80,25 @@ func (c *recvCommand) plan(ctx context.Context) (*plan.Stream, error) {
 	return p, c.report.checkStats(c.stream.files()...)
 }
 
+// start lets a signal end the wait for a camera.
+func start(ctx context.Context, d *daemon.Daemon, p *plan.Stream) error {
+	applied := make(chan []error, 1)
+	go func() { applied <- d.Apply([]*plan.Stream{p}) }()
+	interrupted := ctx.Done()
+	if p.Camera == nil {
+		interrupted = nil // it starts at once, and then has counters to write
+	}
+	select {
+	case failures := <-applied:
+		if len(failures) > 0 {
+			return errors.Unwrap(failures[0]) // there is no need to name the stream
+		}
+		return nil
+	case <-interrupted:
+		return errInterrupted
+	}
+}
+
 func (c *recvCommand) run(ctx context.Context) error {
 	p, err := c.plan(ctx)
 	if err != nil {
@@ -94,8 +116,9 @@ func (c *recvCommand) run(ctx context.Context) error {
 
 	c.env.Logger, c.env.Existing = log, c.stream.existing()
 	d := daemon.New(c.env)
-	if failures := d.Apply([]*plan.Stream{p}); len(failures) > 0 {
-		return errors.Join(errors.Unwrap(failures[0]), d.Stop()) // there is no need to name the stream
+	d.AwaitCameras = true
+	if err := start(ctx, d, p); err != nil {
+		return errors.Join(err, d.Stop())
 	}
 	if c.report.http != "" {
 		server, err := web.Serve(c.report.http, d.Stats, d, log)

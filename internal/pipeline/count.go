@@ -109,7 +109,7 @@ func (t *track) countOutcome(packet *jitter.Packet, outcome jitter.Outcome, miss
 func (t *track) countLate(missed time.Duration) {
 	t.counters.PacketsLate++
 	t.latency.Late(missed)
-	t.jitter.SetWait(t.latency.Wait())
+	t.jitter.SetWait(t.gapWait())
 }
 
 func (t *track) countMalformed(packet *jitter.Packet, err error) {

@@ -36,6 +36,7 @@ type ending struct {
 
 	started     time.Time
 	firstPacket time.Time // of RTP, be it of any use or not
+	lastPacket  time.Time // of a camera's earlier sessions
 	lastWritten time.Time
 	// The first frame written: its arrival, and its time on the timeline.
 	firstArrival time.Time
@@ -85,7 +86,8 @@ func (s *Stream) endDeadline() time.Time {
 	return clock.Earliest(s.idleDeadline(), s.durationDeadline())
 }
 
-func (s *Stream) lastPacket() (last time.Time) {
+func (s *Stream) lastPacket() time.Time {
+	last := s.ending.lastPacket
 	for _, t := range s.tracks {
 		last = clock.Latest(last, t.selector.LastPacket())
 	}

@@ -23,7 +23,7 @@ func (s *Stream) addEndpoint(planned plan.Endpoint) {
 	}
 	for _, index := range planned.Tracks {
 		t := s.tracks[index]
-		if planned.Addr == t.plan.Addr {
+		if planned.Addr == t.plan.Addr && !planned.RTCP {
 			t.rtpEndpoint = len(s.endpoints)
 		}
 		if planned.Addr == netip.AddrPortFrom(t.plan.Addr.Addr(), t.plan.RTCP.Port) {

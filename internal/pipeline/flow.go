@@ -133,7 +133,7 @@ func (t *track) order(packet *source.Packet) {
 	if t.latency.Due(packet.Arrival) {
 		t.latency.Update(packet.Arrival, t.feedback.RepairTime())
 		t.latency.Expect(t.redundancyDelay(), t.feedback.RepairTime())
-		t.jitter.SetWait(t.latency.Wait())
+		t.jitter.SetWait(t.gapWait())
 	}
 	t.jitter.Push(packet.Packet)
 }

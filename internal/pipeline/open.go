@@ -60,11 +60,7 @@ func open(p *plan.Stream, env Env, retry bool) (*Stream, error) {
 	if err != nil {
 		return nil, errors.Join(err, closeAll(context.Background(), outputs))
 	}
-	if !s.Urgent() && !s.feedsReader() {
-		for _, t := range s.tracks {
-			t.latency.RaiseMinimum(p.Wait.Recording)
-		}
-	}
+	s.waitLongerForFiles()
 	for _, ended := range endings {
 		go func() {
 			<-ended // at the latest by Close
@@ -72,6 +68,14 @@ func open(p *plan.Stream, env Env, retry bool) (*Stream, error) {
 		}()
 	}
 	return s, nil
+}
+
+func (s *Stream) waitLongerForFiles() {
+	if !s.Urgent() && !s.feedsReader() {
+		for _, t := range s.tracks {
+			t.latency.RaiseMinimum(s.plan.Wait.Recording)
+		}
+	}
 }
 
 // Close closes the outputs side by side, and gives up on them when ctx ends.

@@ -68,7 +68,7 @@ func (t *track) stats(now time.Time) stats.Track {
 		Problems:    t.monitor.Problems(),
 		Counters:    t.counters,
 		JitterMS:    clock.Milliseconds(t.rtcp.Reception().Jitter()),
-		LatencyMS:   clock.Milliseconds(t.latency.Wait()),
+		LatencyMS:   clock.Milliseconds(t.gapWait()),
 		RoundTripMS: clock.Milliseconds(t.feedback.RoundTrip().Estimate()),
 	}
 	track.PacketsKernelDropped = t.kernelDrops()

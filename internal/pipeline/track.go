@@ -63,22 +63,33 @@ type track struct {
 	monitor  *diagnosis.Monitor
 }
 
-func newTrack(s *Stream, p *plan.Track) (t *track, err error) {
-	t = &track{
-		stream:  s,
-		plan:    p,
-		log:     logging.NewLimiter(s.env.Logger.With(zap.String("stream", s.plan.Name), zap.Int("track", p.Number))),
-		latency: latency.New(s.plan.Wait.Min, s.plan.Wait.Max),
+func newTrack(s *Stream, p *plan.Track) (*track, error) {
+	t := &track{
+		stream: s,
+		plan:   p,
+		log:    logging.NewLimiter(s.env.Logger.With(zap.String("stream", s.plan.Name), zap.Int("track", p.Number))),
 	}
+	t.timeline = s.timeline.NewTrack(t)
+	if s.plan.Pace > 0 && !s.env.Offline {
+		t.pacer = pace.New(s.plan.Pace, t.deliver)
+	}
+	return t, t.connectStages()
+}
+
+// connectStages makes the stages before the timeline, and those beside them.
+func (t *track) connectStages() (err error) {
+	s, p := t.stream, t.plan
+	t.latency = latency.New(s.plan.Wait.Min, s.plan.Wait.Max)
+	t.srtp, t.fec, t.rtx = nil, nil, source.RTXFilter{}
 	if p.Key != nil {
 		if t.srtp, err = srtp.New(*p.Key); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	t.detector = detect.New(detect.Config{Track: p, Found: t.codecDetected, Release: t.selectSource})
 	t.selector = source.NewSelector(t)
 	t.jitter = jitter.New(jitter.Config{
-		Wait: t.latency.Wait(), MaxBurst: s.env.MaxBurst, Release: t.depacketize, Observe: t.countOutcome, Restart: t.numberingRestarted,
+		Wait: t.gapWait(), MaxBurst: s.env.MaxBurst, Release: t.depacketize, Observe: t.countOutcome, Restart: t.numberingRestarted,
 	})
 	options := s.plan.Options
 	options.Salvage = policies[s.plan.OnLoss].Salvage()
@@ -87,17 +98,13 @@ func newTrack(s *Stream, p *plan.Track) (t *track, err error) {
 		Warn: func(message, codec string) { t.log.Warn(t.now, message, zap.String("codec", codec)) },
 	})
 	if err != nil {
-		return nil, err
+		return err
 	}
 	t.verifier = detect.NewVerifier(detect.VerifierConfig{
 		Type:       t.payloads.Type,
 		Recognized: func(number uint8, actual codec.Format) { t.codecDetected(detect.Payload(p, number, actual)) },
 		Problem:    func(found problem.Problem) { t.monitor.Payloads(found, t.now) },
 	})
-	t.timeline = s.timeline.NewTrack(t)
-	if s.plan.Pace > 0 && !s.env.Offline {
-		t.pacer = pace.New(s.plan.Pace, t.deliver)
-	}
 	t.connectRedundancy()
 	t.connectRTCP()
 	t.monitor = diagnosis.New(diagnosis.Config{
@@ -105,7 +112,7 @@ func newTrack(s *Stream, p *plan.Track) (t *track, err error) {
 		Encrypted: t.detector.Encrypted,
 		Undecided: func() bool { return t.detector.Holding() || !t.selector.Deadline().IsZero() },
 	})
-	return t, nil
+	return nil
 }
 
 func (t *track) connectRTCP() {

@@ -209,6 +209,13 @@ func (p *Participant) timedOut(now time.Time) bool {
 	return now.Sub(clock.Latest(p.config.Source.LastPacket(), p.lastRTCP.at)) > p.session.Timeout()
 }
 
+// Leave ends the session with no BYE, for when there is no way left to send one.
+func (p *Participant) Leave() {
+	p.packets = 0
+	p.session.Stop()
+	p.config.Feedback.Suspend()
+}
+
 // SendBye leaves the session.
 func (p *Participant) SendBye(now time.Time) {
 	if !p.validated() || p.timedOut(now) {

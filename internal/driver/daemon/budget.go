@@ -39,7 +39,7 @@ func outputDescriptors(outputs []plan.Output) (count int) {
 func cutDescriptors(outputs []plan.Output) (count int) {
 	for _, output := range outputs {
 		if output.Segment > 0 || output.SegmentSize > 0 {
-			count += 2
+			count += 3
 		}
 		if len(output.OnSegment) > 0 {
 			count += programDescriptors
@@ -55,7 +55,10 @@ func (b *budget) surplus(plans []*plan.Stream, leaving []*receiver) (spare, port
 	spare = b.limit - spareDescriptors
 	for _, p := range plans {
 		endpoints := p.Endpoints()
-		if len(endpoints) == 0 { // they are not known yet, so allow for video and audio
+		if p.Camera != nil {
+			spare-- // its connection
+		}
+		if len(endpoints) == 0 || p.Camera != nil { // they are not known yet, so allow for video and audio
 			endpoints = []plan.Endpoint{{}, {RTCP: true}, {}, {RTCP: true}}
 		}
 		for _, endpoint := range endpoints {

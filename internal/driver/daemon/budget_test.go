@@ -14,7 +14,7 @@ func TestShardsLeaveOutputsTheirDescriptors(t *testing.T) {
 	for need, output := range map[int]config.Output{
 		3: {Path: "a.mkv"},
 		5: {Exec: []string{"cat"}},
-		8: {Path: "{time}.mkv", Segment: time.Minute, OnSegment: []string{"true"}},
+		9: {Path: "{time}.mkv", Segment: time.Minute, OnSegment: []string{"true"}},
 	} {
 		stream := &plan.Stream{Tracks: []plan.Track{track}, Outputs: []plan.Output{{Output: output}}}
 		b := budget{limit: spareDescriptors + 100}

@@ -23,6 +23,9 @@ type Daemon struct {
 	// RetryOutputs lets a stream start if any of its outputs opens, and has the
 	// others retried. Set it before the first Apply.
 	RetryOutputs bool
+	// AwaitCameras has Apply wait for each camera's first session, and makes a
+	// failure of that final. Otherwise cameras are retried and hold up nothing.
+	AwaitCameras bool
 
 	env         pipeline.Env
 	loops       *udp.Loops
@@ -99,7 +102,12 @@ func (d *Daemon) replace(plans []*plan.Stream) (next, joining, leaving []*receiv
 		if r == nil {
 			r = newReceiver(p, d.env, d.loops, d.descriptors)
 			joining = append(joining, r)
-			go d.supervise(r, r.listen(), leaving)
+			if p.Camera != nil {
+				r.camera = d.newCameraFeed(r)
+				go r.camera.supervise(leaving)
+			} else {
+				go d.supervise(r, r.listen(), leaving)
+			}
 		}
 		next = append(next, r)
 	}

@@ -38,6 +38,7 @@ type receiver struct {
 	log         *zap.Logger
 	loops       *udp.Loops
 	descriptors *budget
+	camera      *cameraFeed // which then has the sockets, and starts and finishes the pipeline
 
 	tried    chan error    // has the result of the first start
 	stopping chan struct{} // closed by stop
@@ -52,6 +53,8 @@ type receiver struct {
 	group     *udp.Group // nil until it runs
 	err       error      // why it does not
 	stoppedAt time.Time
+	// retired is closed and replaced when a camera's pipeline makes way for another.
+	retired chan struct{}
 }
 
 func newReceiver(p *plan.Stream, env pipeline.Env, loops *udp.Loops, descriptors *budget) *receiver {
@@ -171,9 +174,13 @@ func (r *receiver) stats() (report stats.Report) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.group == nil {
-		return stats.Report{Streams: []stats.Stream{{Name: r.plan().Name, Error: r.err.Error(), Outputs: []stats.Output{}}}}
+		report.Streams = []stats.Stream{{Name: r.plan().Name, Error: r.err.Error(), Outputs: []stats.Output{}}}
+	} else {
+		r.group.Do(func() { report = r.stream.Stats(time.Now()) })
 	}
-	r.group.Do(func() { report = r.stream.Stats(time.Now()) })
+	if r.camera != nil {
+		r.camera.describe(&report)
+	}
 	return report
 }
 
@@ -184,7 +191,9 @@ func (r *receiver) stop() {
 	if !r.stoppedAt.IsZero() {
 		return
 	}
-	if r.group != nil {
+	if r.camera != nil {
+		r.camera.cancel()
+	} else if r.group != nil {
 		r.group.Remove()
 		r.stream.Advance(time.Now())
 		r.stream.Finish()

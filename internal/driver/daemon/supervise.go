@@ -23,11 +23,7 @@ const (
 func (d *Daemon) supervise(r *receiver, err error, leaving []*receiver) {
 	defer close(r.closed)
 	if err == nil {
-		for _, old := range leaving {
-			if succeeds(r.plan(), old.plan()) {
-				_ = old.wait() // Apply reports it
-			}
-		}
+		r.awaitPredecessors(leaving)
 		err = d.start(r)
 	}
 	r.tried <- err
@@ -41,6 +37,14 @@ func (d *Daemon) supervise(r *receiver, err error, leaving []*receiver) {
 		<-r.stopping
 	}
 	r.closeErr = closeOutputs(r.stream)
+}
+
+func (r *receiver) awaitPredecessors(leaving []*receiver) {
+	for _, old := range leaving {
+		if succeeds(r.plan(), old.plan()) {
+			_ = old.wait() // Apply reports it
+		}
+	}
 }
 
 // succeeds reports whether a stream may need what another's outputs hold.
@@ -77,10 +81,14 @@ func (d *Daemon) start(r *receiver) error {
 		r.log.Info("listening", zap.Int("track", track.Track), zap.String("codec", track.Codec), zap.String("on", track.Listen))
 	}
 	if r.hasSmallBuffers() {
-		d.warnBuffer.Do(func() {
-			d.env.Logger.Warn("socket buffers are small, so a large keyframe may overflow them", zap.Int("bytes", r.sockets[0].BufferSize()),
-				zap.String("fix", fmt.Sprintf("sysctl -w net.core.rmem_max=%d", udp.WantedBuffer)))
-		})
+		d.warnOfBuffer(r.sockets[0])
 	}
 	return nil
+}
+
+func (d *Daemon) warnOfBuffer(socket *udp.Socket) {
+	d.warnBuffer.Do(func() {
+		d.env.Logger.Warn("socket buffers are small, so a large keyframe may overflow them", zap.Int("bytes", socket.BufferSize()),
+			zap.String("fix", fmt.Sprintf("raise ulimit -n, or sysctl -w net.core.rmem_max=%d", udp.WantedBuffer)))
+	})
 }

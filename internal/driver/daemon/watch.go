@@ -22,7 +22,7 @@ func (d *Daemon) Watch(ctx context.Context, request live.Request, response *live
 		return live.ErrNotServed
 	}
 	log := r.log.With(zap.String("reader", request.From))
-	reader, err := r.addReader(request, response, log)
+	reader, retired, err := r.addReader(request, response, log)
 	if err != nil {
 		return err
 	}
@@ -31,9 +31,10 @@ func (d *Daemon) Watch(ctx context.Context, request live.Request, response *live
 	select {
 	case <-ctx.Done():
 	case <-reader.Done():
+	case <-retired:
 	case <-r.stopping:
 	}
-	r.removeReader(reader)
+	r.removeReader(reader, retired)
 	closing, cancel := context.WithTimeout(ctx, readerCloseTimeout)
 	defer cancel()
 	_ = reader.Close(closing) // a reader's faults are its own
@@ -55,21 +56,24 @@ func (d *Daemon) served(name string) *receiver {
 	return nil
 }
 
-func (r *receiver) addReader(request live.Request, response *live.Response, log *zap.Logger) (reader *pipeline.Reader, err error) {
+// addReader also returns what tells of the end of the reader's pipeline.
+func (r *receiver) addReader(request live.Request, response *live.Response, log *zap.Logger) (reader *pipeline.Reader, retired chan struct{}, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	switch {
 	case !r.stoppedAt.IsZero():
-		return nil, live.ErrNotRunning
+		return nil, nil, live.ErrNotRunning
 	case r.group == nil:
-		return nil, fmt.Errorf("%w: %w", live.ErrNotRunning, r.err)
+		return nil, nil, fmt.Errorf("%w: %w", live.ErrNotRunning, r.err)
 	}
 	r.group.Do(func() { reader, err = r.stream.AddReader(request.Format, request.Tracks, response, log) })
-	return reader, err
+	return reader, r.retired, err
 }
 
-func (r *receiver) removeReader(reader *pipeline.Reader) {
+func (r *receiver) removeReader(reader *pipeline.Reader, retired chan struct{}) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.group.Do(func() { r.stream.RemoveReader(reader) })
+	if retired == r.retired {
+		r.group.Do(func() { r.stream.RemoveReader(reader) })
+	}
 }

@@ -73,11 +73,19 @@ func describe(before, now stats.Report, elapsed time.Duration) string {
 			parts[i] += " " + strings.ReplaceAll(track.State, "_", " ")
 			continue
 		}
-		bits := 8 * float64(track.BytesReceived-before.Tracks[i].BytesReceived)
+		bits := 8 * float64(track.BytesReceived)
+		if i < len(before.Tracks) { // a camera's tracks may change
+			bits = max(bits-8*float64(before.Tracks[i].BytesReceived), 0)
+		}
 		parts[i] += fmt.Sprintf(" %s, %d frames, %d lost, jitter %.1f ms, wait %.0f ms",
 			humanize.SIWithDigits(bits/elapsed.Seconds(), 1, "bit/s"), track.FramesWritten, track.PacketsLost, track.JitterMS, track.LatencyMS)
 		if track.FramesDropped > 0 {
 			parts[i] += fmt.Sprintf(", %d dropped", track.FramesDropped)
+		}
+	}
+	for _, stream := range now.Streams {
+		if stream.Camera != nil && !stream.Up() {
+			return "camera " + stream.Camera.State
 		}
 	}
 	return strings.Join(parts, " | ")

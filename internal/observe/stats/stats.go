@@ -30,6 +30,8 @@ type Stream struct {
 	// Error says why the stream is not running; it is then being retried.
 	Error   string   `json:"error,omitempty"`
 	Outputs []Output `json:"outputs"`
+	// Camera is nil unless the stream has a URL.
+	Camera *Camera `json:"camera,omitempty"`
 	// Live is nil unless the stream is served over HTTP.
 	Live *Live `json:"live,omitempty"`
 	// Problems leaves out those of its tracks and outputs.

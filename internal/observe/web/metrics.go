@@ -51,6 +51,8 @@ type collector struct {
 	threads      family[stats.Thread]
 	paths        family[stats.Path]
 	outputs      family[stats.Output]
+	cameras      family[stats.Camera]
+	cameraStates family[bool]
 	states       family[bool]
 	reloads      family[stats.Reloads]
 	problems     family[problem.Problem]
@@ -59,9 +61,9 @@ type collector struct {
 var outputStates = []string{"waiting", "writing", "stalled", "failed", "closed"}
 
 func newCollector(snapshot func() stats.Report) *collector {
-	c := &collector{snapshot: snapshot, tracks: trackFamily(), threads: threadFamily(), paths: pathFamily(), outputs: outputFamily()}
+	c := &collector{snapshot: snapshot, tracks: trackFamily(), threads: threadFamily(), cameras: cameraFamily(), paths: pathFamily(), outputs: outputFamily()}
 	c.streams.labels = []string{"stream"}
-	c.streams.gauge("stream_up", "Whether the stream is listening.", func(s *stats.Stream) float64 { return bit(s.Error == "") })
+	c.streams.gauge("stream_up", "Whether the stream is listening, or its camera playing.", func(s *stats.Stream) float64 { return bit(s.Up()) })
 	c.streams.gauge("live_readers", "How many are reading the stream over HTTP.", func(s *stats.Stream) float64 {
 		return float64(cmp.Or(s.Live, &stats.Live{}).Readers)
 	})
@@ -72,6 +74,8 @@ func newCollector(snapshot func() stats.Report) *collector {
 	c.states.gauge("output_state", "1 for the state that the output is in.", func(in *bool) float64 { return bit(*in) })
 	c.problems.labels = []string{"stream", "track", "output", "problem"}
 	c.problems.gauge("problem", "1 for each cause of a recording that will not play, while it lasts.", func(*problem.Problem) float64 { return 1 })
+	c.cameraStates.labels = []string{"stream", "transport", "state"}
+	c.cameraStates.gauge("camera_state", "1 for the state that the connection is in.", func(in *bool) float64 { return bit(*in) })
 	c.reloads.counter("reloads_accepted", "Reloads that took effect.", func(r *stats.Reloads) int64 { return r.Accepted })
 	c.reloads.counter("reloads_refused", "Reloads that left the old config running.", func(r *stats.Reloads) int64 { return r.Refused })
 	c.reloads.gauge("last_reload_successful", "0 from a refused reload until one is accepted.", func(r *stats.Reloads) float64 { return bit(r.Error == "") })
@@ -137,6 +141,16 @@ func pathFamily() family[stats.Path] {
 	return f
 }
 
+func cameraFamily() family[stats.Camera] {
+	type camera = *stats.Camera
+	f := family[stats.Camera]{labels: []string{"stream"}}
+	f.counter("camera_reconnections", "Sessions after the first that have brought media.", func(c camera) int64 { return c.Reconnections })
+	f.counter("camera_failures", "Attempts and sessions that have failed.", func(c camera) int64 { return c.Failures })
+	f.counter("camera_bytes_skipped", "Stray bytes between the connection's frames.", func(c camera) int64 { return c.BytesSkipped })
+	f.counter("camera_packets_denied", "Datagrams from a host other than the camera.", func(c camera) int64 { return c.PacketsDenied })
+	return f
+}
+
 func outputFamily() family[stats.Output] {
 	type output = *stats.Output
 	f := family[stats.Output]{labels: []string{"stream", "output", "path"}}
@@ -180,6 +194,12 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	}
 	for _, stream := range report.Streams {
 		c.streams.collect(out, &stream, stream.Name)
+		if camera := stream.Camera; camera != nil {
+			c.cameras.collect(out, camera, stream.Name)
+			for _, state := range stats.CameraStates {
+				c.cameraStates.collect(out, new(state == camera.State), stream.Name, camera.Transport, state)
+			}
+		}
 		for i, output := range stream.Outputs {
 			c.outputs.collect(out, &output, stream.Name, strconv.Itoa(i), output.Name)
 			for _, state := range outputStates {

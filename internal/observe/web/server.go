@@ -104,12 +104,12 @@ func routes(snapshot func() stats.Report, media live.Source) http.Handler {
 	})
 }
 
-// serveReadiness succeeds if every stream is listening. Whether a sender is
-// sending is not ours to be ready for.
+// serveReadiness succeeds if every stream is listening. Whether a sender or a
+// camera is sending is not ours to be ready for.
 func serveReadiness(w http.ResponseWriter, report stats.Report) {
 	var failures []error
 	for _, stream := range report.Streams {
-		if stream.Error != "" {
+		if stream.Error != "" && stream.Camera == nil {
 			failures = append(failures, fmt.Errorf("%s: %s", stream.Name, stream.Error))
 		}
 	}

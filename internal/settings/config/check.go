@@ -66,6 +66,7 @@ func (s *Stream) Check() error {
 	k := checker{origin: s.Origin}
 	k.require("name", len(s.Name) <= maxNameLength, "it is longer than the limit of %d bytes: shorten it", maxNameLength)
 	k.check("name", printable(s.Name))
+	s.checkCamera(&k)
 	k.check("interface", printable(s.Interface))
 	k.check("listen", checkAddress(s.Listen, false))
 	k.check("rtcp.to", checkAddress(s.RTCP.To, true))

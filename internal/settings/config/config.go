@@ -34,6 +34,7 @@ type Log struct {
 // Stream is one input and its outputs. Zero values stand for the defaults.
 type Stream struct {
 	Name      string
+	URL       string // of a camera; it may hold a password
 	SDP       string // path
 	Listen    string // HOST:PORT
 	Interface string // for multicast
@@ -54,6 +55,7 @@ type Stream struct {
 	SecondPath string // HOST:PORT
 
 	RTCP     RTCP
+	RTSP     RTSP
 	SRTP     SRTP
 	VRC      VRC
 	Live     bool // serve it over HTTP

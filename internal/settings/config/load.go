@@ -73,6 +73,8 @@ func (d *decoder) logFields(l *Log) fields {
 func (d *decoder) streamFields(s *Stream) fields {
 	return fields{
 		"name":        parsed(d, &s.Name, verbatim),
+		"url":         parsed(d, &s.URL, verbatim),
+		"rtsp":        d.mapping(s.Origin, "rtsp.", d.rtspFields(&s.RTSP)),
 		"sdp":         parsed(d, &s.SDP, d.path),
 		"listen":      parsed(d, &s.Listen, verbatim),
 		"interface":   parsed(d, &s.Interface, verbatim),
@@ -156,6 +158,7 @@ func homeOf(name string) string {
 		{d.outputFields(&Output{}), `in an item of "outputs"`},
 		{d.logFields(&Log{}), `under "log"`},
 		{d.rtcpFields(&RTCP{}), `under a stream's "rtcp"`},
+		{d.rtspFields(&RTSP{}), `under a stream's "rtsp"`},
 		{d.srtpFields(&SRTP{}), `under a stream's "srtp"`},
 		{d.vrcFields(&VRC{}), `under a stream's "vrc"`},
 	} {

@@ -20,7 +20,7 @@ type Origin struct {
 
 // irregularFlags holds the flags that are not their key with dashes.
 var irregularFlags = map[string]string{
-	"path": "-o", "outputs": "-o",
+	"url": "the URL", "path": "-o", "outputs": "-o",
 	"rtcp.enabled": "--no-rtcp", "rtcp.nack": "--nack", "rtcp.pli": "--pli", "rtcp.fir": "--fir",
 }
 

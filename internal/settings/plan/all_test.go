@@ -22,7 +22,7 @@ func planAll(t *testing.T, folder string, streams ...string) ([]*Stream, error) 
 
 func TestClashes(t *testing.T) {
 	folder := t.TempDir()
-	write(t, folder, "cam.sdp", camera)
+	write(t, folder, "cam.sdp", twoTracks)
 	write(t, folder, "bad.sdp", metadata)
 	for i := range 2 {
 		write(t, folder, fmt.Sprint(i, ".sdp"), fmt.Sprintf("c=IN IP4 232.0.0.1\na=source-filter:incl IN IP4 * 192.0.2.1%d\n%s", i, audio))
@@ -84,11 +84,11 @@ func TestEqualIgnoresLinesAlone(t *testing.T) {
 		return all[len(all)-1]
 	}
 	const stream = "sdp: cam.sdp, ssrc: 1, outputs: [{path: a.mkv}]"
-	before := load(camera, stream)
-	if !before.Equal(load("v=0\n"+camera+"junk", "listen: 1000", stream)) {
+	before := load(twoTracks, stream)
+	if !before.Equal(load("v=0\n"+twoTracks+"junk", "listen: 1000", stream)) {
 		t.Error("moving lines changed the plan")
 	}
-	if before.Equal(load(camera, stream+", latency: 1s")) || before.Equal(load(video+"a=fmtp:96 x=1\n"+audio, stream)) {
+	if before.Equal(load(twoTracks, stream+", latency: 1s")) || before.Equal(load(video+"a=fmtp:96 x=1\n"+audio, stream)) {
 		t.Error("a change went unseen")
 	}
 }

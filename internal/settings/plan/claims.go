@@ -42,7 +42,7 @@ func (c claims) add(p *planner) error {
 			return err
 		}
 	}
-	for _, input := range []struct{ key, path string }{{"sdp", p.settings.SDP}, {"srtp.key_file", p.settings.SRTP.KeyFile}} {
+	for _, input := range []struct{ key, path string }{{"sdp", p.settings.SDP}, {"rtsp.password_file", p.settings.RTSP.PasswordFile}, {"srtp.key_file", p.settings.SRTP.KeyFile}} {
 		if input.path != "" {
 			if err := c.addPath(canonical(input.path), pathClaim{p.settings.Origin, input.key}); err != nil {
 				return err
@@ -150,8 +150,12 @@ func (s *Stream) destination(output int) string {
 	if ext == "es" {
 		ext = "{" + string(first.Codec) + "}" // each codec has its own
 	}
+	number := strconv.Itoa(first.Number)
+	if s.Camera != nil && o.Track != "" && s.Tracks[0].AnyType { // all that is known of the stand-in
+		number, ext = o.Track, strings.Replace(ext, "{}", "{"+o.Track+"}", 1)
+	}
 	return canonical(strings.NewReplacer("{{", "{", "}}", "}",
-		"{name}", strings.ReplaceAll(s.Name, "/", "%2F"), "{track}", strconv.Itoa(first.Number), "{ext}", ext).Replace(o.Path))
+		"{name}", strings.ReplaceAll(s.Name, "/", "%2F"), "{track}", number, "{ext}", ext).Replace(o.Path))
 }
 
 // canonical makes a path absolute, and follows links in the part that exists.

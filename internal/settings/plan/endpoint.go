@@ -23,6 +23,9 @@ type Endpoint struct {
 
 // Endpoints lists the distinct addresses of the tracks.
 func (s *Stream) Endpoints() (endpoints []Endpoint) {
+	if s.Camera != nil {
+		return s.linkedEndpoints()
+	}
 	for index := range s.Tracks {
 		for _, own := range s.Tracks[index].endpoints() {
 			i := slices.IndexFunc(endpoints, func(e Endpoint) bool { return e.Addr == own.Addr })

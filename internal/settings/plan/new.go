@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/rxd/rxd/internal/codec"
+	"github.com/rxd/rxd/internal/settings/camera"
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/settings/sdp"
 	"github.com/rxd/rxd/internal/settings/textfile"
@@ -23,6 +24,8 @@ const (
 	// Inspect plans for a listing or a capture. Each track has the SDP's own
 	// address and port, which may be 0, and no name is looked up.
 	Inspect
+	// linked plans for a camera's session, which settles the transport.
+	linked
 )
 
 // New plans a stream, loading its SDP if it names one.
@@ -62,6 +65,7 @@ type candidate struct {
 	Track
 	media    sdp.Media
 	err      error    // why it cannot be one
+	standIn  bool     // for the tracks of a camera that has not been asked yet
 	warnings []string // given only if an output takes it
 	// companions are the sections that hold its second path and its FEC.
 	companions []*candidate
@@ -107,7 +111,9 @@ func build(stream config.Stream, session *sdp.Session, mode Mode, hosts resolver
 	if err != nil {
 		return nil, err
 	}
-	if err := p.assignAddresses(all, taken); err != nil {
+	if stream.URL != "" {
+		p.linkTracks(taken)
+	} else if err := p.assignAddresses(all, taken); err != nil {
 		return nil, err
 	}
 	for _, c := range taken {
@@ -146,8 +152,11 @@ func (p *planner) copySettings() {
 	}
 }
 
-// defaultName is the SDP's file name, or else tells the port.
+// defaultName is the camera's host or the SDP's file name, or else tells the port.
 func defaultName(s *config.Stream) string {
+	if url, err := camera.ParseURL(s.URL); err == nil {
+		return url.Host()
+	}
 	if s.SDP != "" && s.SDP != sdp.Stdin {
 		file := filepath.Base(s.SDP)
 		return textfile.Printable(cmp.Or(strings.TrimSuffix(file, filepath.Ext(file)), file))
@@ -160,7 +169,9 @@ func defaultName(s *config.Stream) string {
 
 // candidates returns one for each media section, of which at least one is usable.
 func (p *planner) candidates() ([]*candidate, error) {
-	if p.session == nil {
+	if p.session == nil && p.settings.URL != "" {
+		return p.planCamera()
+	} else if p.session == nil {
 		c, err := p.bareCandidate()
 		return []*candidate{c}, err
 	}

@@ -68,11 +68,17 @@ type assignment struct {
 // they take. A stream that is live, or has no outputs, takes all that are usable.
 func (p *planner) assignOutputs(all []*candidate) ([]*candidate, error) {
 	var assignments []assignment
+	var refusals []error
 	for _, output := range p.settings.Outputs {
 		output.TimeZone = cmp.Or(output.TimeZone, p.settings.TimeZone)
 		groups, err := p.tracksOf(&output, all)
-		if err != nil {
+		if err != nil && p.mode != linked {
 			return nil, err
+		} else if err != nil { // a camera that has lost its sound is still to be recorded
+			if refusals = append(refusals, err); len(refusals) == len(p.settings.Outputs) {
+				return nil, refusals[0]
+			}
+			p.warn(fmt.Errorf("%w (the output is left out)", err))
 		}
 		if code := strftimeCode.FindString(output.Path); code != "" {
 			p.warn(output.Origin.Errorf("path", "%s is written as it stands, since rxd has no strftime codes: use {time}, {date} or {hour}, or {n} for a number", code))
@@ -173,7 +179,7 @@ func severalTracksError(o *config.Output, format string, tracks []*candidate) er
 
 // selectTracks returns the usable candidates that an output asks for.
 func selectTracks(o *config.Output, all []*candidate) ([]*candidate, error) {
-	asked := where(all, func(c *candidate) bool { return o.Track == "" || Selects(o.Track, c.Number, c.kind()) })
+	asked := where(all, func(c *candidate) bool { return o.Track == "" || c.standIn || Selects(o.Track, c.Number, c.kind()) })
 	if len(asked) == 0 {
 		return nil, o.Origin.Errorf("track", "there is no track %s: the stream has %s", textfile.Quote(o.Track), numbers(all))
 	}

@@ -154,7 +154,7 @@ func (t *Track) hasType(payloadType uint8) bool {
 func (p *planner) bareCandidate() (*candidate, error) {
 	s := &p.settings
 	if p.mode == Receive && s.Listen == "" {
-		return nil, p.errorf("", "the stream has no input: give %s with a file, or %s with HOST:PORT", p.name("sdp"), p.name("listen"))
+		return nil, p.errorf("", "the stream has no input: give a camera's URL, %s with a file, or %s with HOST:PORT", p.name("sdp"), p.name("listen"))
 	}
 	c := &candidate{Track: Track{AnyType: true, Silent: []uint8{sdp.ComfortNoise}}}
 	var err error

@@ -23,6 +23,10 @@ type Stream struct {
 	Warnings []string
 	// Unresolved is set only by [All]. Such a stream cannot run as it is.
 	Unresolved *Unresolved
+	// Camera is nil unless the stream has a URL.
+	Camera *Camera
+	// InOrder says that the transport never reorders packets.
+	InOrder bool
 
 	Interface string
 	AllowFrom []netip.Prefix
@@ -39,6 +43,7 @@ type Stream struct {
 func (s *Stream) Equal(other *Stream) bool {
 	a, b := *s, *other
 	a.Skipped, a.Warnings, b.Skipped, b.Warnings = nil, nil, nil, nil
+	a.Camera, b.Camera = a.Camera.withoutOrigins(), b.Camera.withoutOrigins()
 	return reflect.DeepEqual(a, b)
 }
 

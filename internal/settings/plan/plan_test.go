@@ -14,10 +14,10 @@ import (
 )
 
 const (
-	video    = "m=video 5004 RTP/AVP 96\na=rtpmap:96 H264/90000\n"
-	audio    = "m=audio 5010 RTP/AVP 0\n"
-	metadata = "m=application 5020 RTP/AVP 107\na=rtpmap:107 vnd.onvif.metadata/90000\n"
-	camera   = video + audio + metadata
+	video     = "m=video 5004 RTP/AVP 96\na=rtpmap:96 H264/90000\n"
+	audio     = "m=audio 5010 RTP/AVP 0\n"
+	metadata  = "m=application 5020 RTP/AVP 107\na=rtpmap:107 vnd.onvif.metadata/90000\n"
+	twoTracks = video + audio + metadata
 )
 
 func planOf(text string, stream config.Stream, mode Mode) (*Stream, error) {
@@ -102,7 +102,7 @@ var payloads = eachTrack(func(track Track) string {
 
 func TestPayloads(t *testing.T) {
 	run(t, Inspect, payloads, []planTest{
-		{name: "camera", sdp: camera, want: "0 video 96=h264/90000; 1 audio 0=pcmu/8000"},
+		{name: "camera", sdp: twoTracks, want: "0 video 96=h264/90000; 1 audio 0=pcmu/8000"},
 		{name: "static types", sdp: "m=audio 1 RTP/AVP 4 8 0\nm=video 3 RTP/AVP 34", want: "0 audio 8=pcma/8000 0=pcmu/8000; 1 video 34=h263/90000"},
 		{name: "rtpmap wins", sdp: "m=audio 1 RTP/AVP 8\na=rtpmap:8 PCMU/16000", want: "0 audio 8=pcmu/16000"},
 		{name: "no clock rate", sdp: "m=audio 1 RTP/AVP 96\na=rtpmap:96 opus", want: "0 audio 96=opus/48000"},
@@ -123,7 +123,7 @@ func TestPayloads(t *testing.T) {
 func TestCorrections(t *testing.T) {
 	const unmapped = "m=video 5004 RTP/AVP 96\n"
 	run(t, Inspect, payloads, []planTest{
-		{"by kind", camera, config.Stream{Codec: "pcma"}, "0 video 96=h264/90000; 1 audio 0=pcma/8000"},
+		{"by kind", twoTracks, config.Stream{Codec: "pcma"}, "0 video 96=h264/90000; 1 audio 0=pcma/8000"},
 		{"a missing rtpmap", unmapped + audio, config.Stream{Codec: "vp8"}, "0 video 96=vp8/90000; 1 audio 0=pcmu/8000"},
 		{"the one that is unusable", video + unmapped, config.Stream{Codec: "vp8"}, "0 video 96=h264/90000; 1 video 96=vp8/90000"},
 		{"an offered codec", "m=audio 1 RTP/AVP 0 8", config.Stream{Codec: "pcma", FMTP: "x=1"}, "0 audio 8=pcma/8000,x=1 0=pcmu/8000"},
@@ -132,9 +132,9 @@ func TestCorrections(t *testing.T) {
 		{"other parameters stay", video + "a=fmtp:96 x=1", config.Stream{FMTP: "y=2"}, "0 video 96=h264/90000,x=1"},
 		{"the one supported", video + metadata, config.Stream{ClockRate: 1000}, "0 video 96=h264/1000"},
 		{"the one that does not yield", "m=audio 1 RTP/AVP 9\n" + video, config.Stream{ClockRate: 1000}, "0 audio 9=g722/8000; 1 video 96=h264/1000"},
-		{"by track", camera, config.Stream{ClockRate: 16000, Outputs: outputs("a.wav audio")}, "1 audio 0=pcmu/16000"},
+		{"by track", twoTracks, config.Stream{ClockRate: 16000, Outputs: outputs("a.wav audio")}, "1 audio 0=pcmu/16000"},
 		{"impossible", "m=audio 1 RTP/AVP 96\na=rtpmap:96 mpeg4-generic/48000", config.Stream{FMTP: "sizeLength=99"}, "error: check --fmtp as well as the SDP"},
-		{"ambiguous", camera, config.Stream{ClockRate: 1000}, "error: --clock-rate: it could mean tracks 0 (video), 1 (audio)"},
+		{"ambiguous", twoTracks, config.Stream{ClockRate: 1000}, "error: --clock-rate: it could mean tracks 0 (video), 1 (audio)"},
 	})
 }
 
@@ -164,7 +164,7 @@ func TestAddresses(t *testing.T) {
 		return strings.TrimSuffix(fmt.Sprint(track.Addr, " ", track.RTCP.Port, " ", track.Senders), " []")
 	})
 	run(t, Receive, view, []planTest{
-		{name: "no c=", sdp: camera, want: "[::]:5004 5005; [::]:5010 5011"},
+		{name: "no c=", sdp: twoTracks, want: "[::]:5004 5005; [::]:5010 5011"},
 		{name: "local", sdp: "c=IN IP4 127.0.0.1\n" + audio, want: "127.0.0.1:5010 5011"},
 		{name: "remote", sdp: "c=IN IP4 198.51.100.77\n" + audio, want: "[::]:5010 5011"},
 		{name: "unspecified", sdp: "c=IN IP4 0.0.0.0\n" + audio, want: "[::]:5010 5011"},
@@ -181,15 +181,15 @@ func TestAddresses(t *testing.T) {
 		{"mux refused", audio + "a=rtcp-mux", config.Stream{RTCP: config.RTCP{Mux: new(false)}}, "[::]:5010 5011"},
 		{"listen alone", "", listen("[::ffff:127.0.0.1]:6000"), "127.0.0.1:6000 6001"},
 		{"listen, a section skipped", rtsp, listen("127.0.0.1:6000"), "127.0.0.1:6000 6001; 127.0.0.1:6004 6005"},
-		{"listen, one track", camera, listen(":6000", "a.wav audio"), "[::]:6000 6001"},
+		{"listen, one track", twoTracks, listen(":6000", "a.wav audio"), "[::]:6000 6001"},
 		{"listen, a filter of both families", "a=source-filter:incl IN * * 2001:db8::1 192.0.2.1\n" + audio, listen("232.0.0.1:6000"), "232.0.0.1:6000 6001 [192.0.2.1]"},
-		{"listen, odd", camera, listen("6001"), "[::]:6001 6002; [::]:6004 6005"},
+		{"listen, odd", twoTracks, listen("6001"), "[::]:6001 6002; [::]:6004 6005"},
 		{"listen, bundle", bundled, listen(":6000"), "[::]:6000 6001; [::]:6000 6001"},
 		{"listen, shared port", video + "m=audio 5004 RTP/AVP 0", listen(":6000"), "[::]:6000 6001; [::]:6000 6001"},
 		{"listen, a=rtcp", audio + "a=rtcp:7000", listen(":6000"), "[::]:6000 6001"},
 		{"listen, another group", group, listen("232.0.0.2:6000"), "232.0.0.2:6000 6001 [192.0.2.1]"},
 		{"listen, no group", group, listen(":6000"), "[::]:6000 6001"},
-		{"listen, too high", camera, listen(":65534"), "error: --listen: track 1 would need port 65536"},
+		{"listen, too high", twoTracks, listen(":65534"), "error: --listen: track 1 would need port 65536"},
 		{"reports to another family", "", config.Stream{Listen: "127.0.0.1:1", RTCP: config.RTCP{To: "[::1]:1"}}, "error: --rtcp-to: [::1]:1 cannot be reached"},
 	})
 	run(t, Inspect, view, []planTest{
@@ -237,25 +237,25 @@ func TestOutputs(t *testing.T) {
 		many[i] = fmt.Sprintf("%d-{track}.es", i)
 	}
 	run(t, Inspect, view, []planTest{
-		{"all", camera, to("a.mkv"), "[0:h264+1:pcmu] of 2, 0 warnings"},
-		{"all that it holds", camera, to("a.ts"), "[0:h264] of 1, 1 warnings"},
+		{"all", twoTracks, to("a.mkv"), "[0:h264+1:pcmu] of 2, 0 warnings"},
+		{"all that it holds", twoTracks, to("a.ts"), "[0:h264] of 1, 1 warnings"},
 		{"one usable", video + metadata, to("-"), "[0:h264] of 1, 0 warnings"},
-		{"chosen", camera, to("a.wav 1", "a.h264 VIDEO"), "[1:pcmu 0:h264] of 2, 0 warnings"},
+		{"chosen", twoTracks, to("a.wav 1", "a.h264 VIDEO"), "[1:pcmu 0:h264] of 2, 0 warnings"},
 		{"the others cause nothing", video + "junk\n" + audio, to("a.wav audio"), "[1:pcmu] of 1, 0 warnings"},
-		{"one for each", camera, to("{track}.{ext}"), "[0:h264 1:pcmu] of 2, 0 warnings"},
+		{"one for each", twoTracks, to("{track}.{ext}"), "[0:h264 1:pcmu] of 2, 0 warnings"},
 		{"a later payload fits", "m=audio 1 RTP/AVP 0 96\na=rtpmap:96 opus/48000/2", to("a.ts"), "[0:opus] of 1, 0 warnings"},
 		{"to be recognised", "", to("a.h264 video"), "[0:] of 1, 0 warnings"},
 		{"the null device", audio, to(os.DevNull, os.DevNull), "[0:pcmu 0:pcmu] of 1, 0 warnings"},
-		{"es with several", camera, to("a.h264"), "error: choose one with --track N, keep all with --format mkv"},
+		{"es with several", twoTracks, to("a.h264"), "error: choose one with --track N, keep all with --format mkv"},
 		{"two of a kind", audio + audio, to("a.raw audio"), "error: there are tracks 0 (audio), 1 (audio)"},
-		{"escaped braces", camera, to("{{track}}.es"), "error: holds one track"},
+		{"escaped braces", twoTracks, to("{{track}}.es"), "error: holds one track"},
 		{"holds none", audio, to("a.ts"), `error: output "a.ts": format ts cannot hold pcmu`},
-		{"no such track", camera, to("a.es 3"), `error: --track: there is no track "3": the stream has tracks 0 (video), 1 (audio), 2 (application)`},
+		{"no such track", twoTracks, to("a.es 3"), `error: --track: there is no track "3": the stream has tracks 0 (video), 1 (audio), 2 (application)`},
 		{"one track that yields", video + "m=audio 5006 RTP/AVP 9", to("a.h264"), "[0:h264] of 1, 1 warnings"},
-		{"skipped track", camera, to("a.es 2"), "error: --track: track 2 cannot be used: f.sdp:5: "},
+		{"skipped track", twoTracks, to("a.es 2"), "error: --track: track 2 cannot be used: f.sdp:5: "},
 		{"one path twice", audio, to("a.wav", "b/../a.wav"), "error: -o: another output already writes to"},
 		{"stdout twice", audio, to("-", "/dev/stdout"), "error: already writes to stdout"},
-		{"too many", camera, to(many...), "error: with {track} there are 128, more than the limit of 64"},
+		{"too many", twoTracks, to(many...), "error: with {track} there are 128, more than the limit of 64"},
 	})
 }
 
@@ -277,7 +277,7 @@ func TestVRCThreadsCountFromOne(t *testing.T) {
 }
 
 func FuzzPlan(f *testing.F) {
-	f.Add(camera, "", "", "a.mkv", true)
+	f.Add(twoTracks, "", "", "a.mkv", true)
 	f.Add("m=audio 0 RTP/SAVP 96 97\na=rtpmap:96 mpeg4-generic/48000/2\na=fmtp:96 config=1190\na=rtpmap:97 rtx/48000\na=fmtp:97 apt=96",
 		"aac", "mode=AAC-hbr", "{track}.{ext} audio", false)
 	f.Fuzz(func(t *testing.T, text, codec, fmtp, output string, listen bool) {

@@ -34,7 +34,7 @@ func Parse(name string, data []byte) (*Session, error) {
 	for _, s := range sections {
 		addr = cmp.Or(addr, s.Addr)
 	}
-	session := &Session{Name: name, Warnings: top.Warnings}
+	session := &Session{Name: name, Warnings: top.Warnings, Control: top.Control}
 	for _, s := range sections {
 		s.inherit(top, addr)
 		session.Media = append(session.Media, s.Media)
@@ -129,6 +129,8 @@ func (s *section) read(l line) {
 		s.readFilter(l)
 	case "a=crypto":
 		s.readCrypto(l)
+	case "a=control":
+		s.Control = l.value
 	case "a=mid":
 		s.mid = l.value
 	}

@@ -27,6 +27,8 @@ type Session struct {
 	Name     string // of the file
 	Media    []Media
 	Warnings []string
+	// Control is the session's a=control (RFC 2326 C.1.1), which may hold a password.
+	Control string
 }
 
 // Media is one media section, with what it inherits from the session level.
@@ -50,6 +52,9 @@ type Media struct {
 	Senders, Blocked []netip.Addr
 	// Bandwidth is in bits a second, or 0 if not declared.
 	Bandwidth int
+
+	// Control is the section's own a=control.
+	Control string
 
 	// Formats is in the order of the m= line, without repeats.
 	Formats []Format

@@ -106,7 +106,8 @@ function drawTrack(track, stream) {
   element.querySelector(".outputs").replaceChildren(...outputs.map(outputItem));
   drawPlayer(card, track, stream.live);
   return fill(card, tone, {
-    ".format": [`track ${track.track}`, track.codec, track.width && `${track.width}×${track.height}`].filter(Boolean).join(" · "),
+    ".format": [`track ${track.track}`, track.codec, track.width && `${track.width}×${track.height}`,
+      stream.camera && describeCamera(stream.camera)].filter(Boolean).join(" · "),
     ".state": track.state.replaceAll("_", " "),
     ".verdict": sentence,
     ".totals": !track.sender ? "" : `From ${track.sender}${track.cname ? ` (${track.cname})` : ""}: ` +
@@ -116,9 +117,17 @@ function drawTrack(track, stream) {
   });
 }
 
-function drawFailure(stream) {
-  return fill(cardFor(JSON.stringify([stream.name]), stream.name), "bad",
-    { ".state": "retrying", ".verdict": `The stream cannot start: ${stream.error}` });
+function describeCamera(camera) {
+  return [`camera ${camera.host}`, camera.transport?.toUpperCase(), camera.reconnections && `reconnections: ${count(camera.reconnections)}`]
+    .filter(Boolean).join(" · ");
+}
+
+// drawFailure is for a stream that has no tracks to show.
+function drawFailure({ name, error, camera }) {
+  const card = cardFor(JSON.stringify([name]), name);
+  if (!camera) return fill(card, "bad", { ".state": "retrying", ".verdict": `The stream cannot start: ${error}` });
+  return fill(card, error ? "bad" : "idle",
+    { ".format": describeCamera(camera), ".state": camera.state, ".verdict": error ? `Not recording: ${error}.` : "Waiting for the camera." });
 }
 
 function drawRefusal(error) {
@@ -130,7 +139,7 @@ function draw(report) {
   const streams = new Map(report.streams.map((stream) => [stream.name, stream]));
   const shown = [
     ...(report.reloads?.error ? [drawRefusal(report.reloads.error)] : []),
-    ...report.streams.filter((stream) => stream.error).map(drawFailure),
+    ...report.streams.filter((stream) => (stream.error || stream.camera) && !report.tracks.some((track) => track.stream === stream.name)).map(drawFailure),
     ...report.tracks.map((track) => drawTrack(track, streams.get(track.stream))),
   ];
   for (const [key, card] of cards) {

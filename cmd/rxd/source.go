@@ -1,0 +1,57 @@
+package main
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/rxd/rxd/internal/settings/camera"
+	"github.com/rxd/rxd/internal/settings/config"
+)
+
+var (
+	// listenURL takes the @ that VLC puts before an address to listen on.
+	listenURL = regexp.MustCompile(`(?i)^(?:rtp|udp)://@?([^/?@]*)/?$`)
+)
+
+// takeSource reads the argument that names the input: a URL or an SDP file. Its
+// errors do not repeat an argument, which may hold a password.
+func (f *streamFlags) takeSource(args []string) error {
+	s := &f.stream
+	switch {
+	case len(args) == 0:
+		return nil
+	case len(args) > 1:
+		return usagef("unexpected argument: give one input, in quotes if it has spaces, and name the output with -o")
+	case camera.IsURL(args[0]):
+		s.URL = args[0]
+	case listenURL.MatchString(args[0]) && s.Listen != "":
+		return usagef("the address is given twice: leave out the argument or --listen")
+	case listenURL.MatchString(args[0]):
+		s.Listen = listenURL.FindStringSubmatch(args[0])[1]
+		if _, _, err := config.SplitAddress(s.Listen); err != nil {
+			return usagef("the URL has no address to listen on: write it as in rtp://:5004 or rtp://239.1.1.1:5004")
+		}
+	case strings.Contains(args[0], "://"), strings.Contains(args[0], "@") && strings.Contains(args[0], ":"):
+		return usagef("the input is no URL that rxd knows: write rtsp://user:password@host/path, rtsps://…, rtp://HOST:PORT or udp://HOST:PORT")
+	case s.SDP != "":
+		return usagef("unexpected argument %q: --sdp names the input already, and -o names the output", args[0])
+	default:
+		s.SDP = args[0]
+	}
+	return nil
+}
+
+// withoutPasswords is for errors that repeat what was typed, as those about a
+// camera's URL in the wrong place do.
+func withoutPasswords(message string, args []string) string {
+	for _, arg := range args {
+		at := strings.Index(strings.ToLower(arg), "rtsp")
+		if at < 0 || !camera.IsURL(arg[at:]) {
+			continue
+		}
+		typed, quoted := arg[at:], strconv.Quote(arg[at:])
+		message = strings.NewReplacer(typed, "rtsp://…", quoted[1:len(quoted)-1], "rtsp://…").Replace(message)
+	}
+	return message
+}

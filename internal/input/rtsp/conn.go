@@ -1,0 +1,82 @@
+package rtsp
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"time"
+
+	"github.com/rxd/rxd/internal/clock"
+	"github.com/rxd/rxd/internal/settings/camera"
+)
+
+// batchSize is how many bytes may wait for a tick before they are read anyway.
+const batchSize = 128 << 10
+
+// A conn is one connection to a server. It is for one goroutine.
+type conn struct {
+	demux
+	tcp         *net.TCPConn
+	stream      net.Conn
+	local, peer netip.AddrPort
+	batching    bool
+	release     func() bool // from the context
+}
+
+// connect dials a source. The end of ctx interrupts a read that waits.
+func connect(ctx context.Context, source *camera.Source) (*conn, error) {
+	tcp, stream, err := dial(ctx, source)
+	if err != nil {
+		return nil, err
+	}
+	return &conn{
+		tcp: tcp, stream: stream, local: addrPort(tcp.LocalAddr()), peer: addrPort(tcp.RemoteAddr()),
+		release: context.AfterFunc(ctx, func() { _ = tcp.SetReadDeadline(time.Now()) }),
+	}, nil
+}
+
+func addrPort(addr net.Addr) netip.AddrPort {
+	mapped := addr.(*net.TCPAddr).AddrPort()
+	return netip.AddrPortFrom(mapped.Addr().Unmap(), mapped.Port())
+}
+
+// read waits for bytes until the deadline, and reports whether any came. With a
+// tick, bytes that come meanwhile are left for the read that follows that tick.
+func (c *conn) read(ctx context.Context, deadline, tick time.Time) (bool, error) {
+	if wanted := !tick.IsZero(); wanted && !c.batching {
+		c.batching = setLowWater(c.tcp, batchSize)
+	} else if !wanted && c.batching {
+		c.batching = !setLowWater(c.tcp, 1)
+	}
+	if c.batching {
+		deadline = clock.Earliest(deadline, tick)
+	}
+	if err := c.tcp.SetReadDeadline(deadline); err != nil {
+		return false, brokenFault(err)
+	}
+	if err := ctx.Err(); err != nil { // after the deadline is set, which would undo an interruption
+		return false, err
+	}
+	size, err := c.stream.Read(c.room())
+	if c.add(size); size == 0 && err != nil && !isTimeout(err) {
+		return false, brokenFault(err)
+	}
+	return size > 0, nil
+}
+
+func (c *conn) write(data []byte, timeout time.Duration) error {
+	err := c.tcp.SetWriteDeadline(time.Now().Add(timeout))
+	if err == nil {
+		_, err = c.stream.Write(data)
+	}
+	if err != nil {
+		return brokenFault(err)
+	}
+	return nil
+}
+
+// close sends no TLS alert, which could wait for a server that reads no more.
+func (c *conn) close() {
+	c.release()
+	c.tcp.Close()
+}

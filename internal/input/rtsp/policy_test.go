@@ -1,0 +1,61 @@
+package rtsp
+
+import (
+	"testing"
+	"time"
+
+	"github.com/rxd/rxd/internal/observe/problem"
+	"github.com/rxd/rxd/internal/settings/camera"
+)
+
+func TestPauses(t *testing.T) {
+	source := camera.Source{Transport: camera.Auto}
+	p := newPolicy(source, defaultTiming)
+	distinct := map[time.Duration]bool{}
+	for attempt := range 100 {
+		pause := p.nextPause(outcome{err: fault(problem.CameraRefused, "")}, source)
+		if distinct[pause] = true; pause > 3*time.Second || attempt == 0 && pause > 250*time.Millisecond || attempt > 4 && pause < 2*time.Second {
+			t.Errorf("attempt %d is followed after %v", attempt, pause)
+		}
+	}
+	if len(distinct) < 50 {
+		t.Errorf("only %d of the pauses differ", len(distinct))
+	}
+	if pause := p.nextPause(outcome{err: fault(problem.CameraDisconnected, ""), stage: playing, flow: time.Minute}, source); pause > 250*time.Millisecond {
+		t.Errorf("a long session is followed after %v", pause)
+	}
+
+	var total time.Duration
+	for range 5 {
+		total += p.nextPause(outcome{err: fault(problem.CameraPassword, "")}, source)
+	}
+	if total < 10*time.Minute {
+		t.Errorf("a wrong password is tried six times in %v", total)
+	}
+}
+
+func TestPatience(t *testing.T) {
+	source := camera.Source{Transport: camera.TCP}
+	p := newPolicy(source, defaultTiming)
+	if trial := p.patience(true).atFirst + partingTimeout; trial >= 3*time.Second {
+		t.Errorf("TCP is tried after %v", trial)
+	}
+	silent := outcome{err: fault(problem.CameraSilent, ""), stage: playing}
+	for session, long := range []bool{false, false, true, false, false, true} {
+		if limit := p.patience(false).later; limit > 10*time.Second != long || !long && limit+partingTimeout+p.firstPause >= 5*time.Second {
+			t.Errorf("session %d may be silent for %v", session, limit)
+		}
+		p.nextPause(silent, source)
+	}
+}
+
+func TestKeepAliveIsWellInsideTheTimeout(t *testing.T) {
+	for timeout, want := range map[string]time.Duration{";timeout=3": time.Second, "": 20 * time.Second, ";timeout=0": 20 * time.Second, ";timeout=x": 20 * time.Second, ";timeout=4000000000": 20 * time.Second} {
+		answer, _, _, _ := cutMessage([]byte("RTSP/1.0 200 OK\r\nSession: id" + timeout + "\r\n\r\n"))
+		s := newSession(camera.Source{})
+		s.join(answer)
+		if got := newKeepAlive(s, "").due.Sub(s.lastSent); got != want || s.id != "id" {
+			t.Errorf("%q: the first keep-alive of session %q comes after %v", timeout, s.id, got)
+		}
+	}
+}
