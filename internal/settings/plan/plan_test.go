@@ -177,7 +177,7 @@ func TestAddresses(t *testing.T) {
 		{name: "declined", sdp: video + "m=audio 0 RTP/AVP 0", want: "[::]:5004 5005"},
 		{name: "port 0", sdp: rtsp, want: "error: f.sdp:1: the port is 0, so the SDP does not say where packets come: give --listen"},
 		{name: "inseparable", sdp: audio + audio, want: "error: f.sdp:2: tracks 0 and 1 have the same port and payload type 0"},
-		{name: "no input", want: "error: give --sdp with a file, or --listen"},
+		{name: "no input", want: "error: --sdp with a file, or --listen"},
 		{"mux refused", audio + "a=rtcp-mux", config.Stream{RTCP: config.RTCP{Mux: new(false)}}, "[::]:5010 5011"},
 		{"listen alone", "", listen("[::ffff:127.0.0.1]:6000"), "127.0.0.1:6000 6001"},
 		{"listen, a section skipped", rtsp, listen("127.0.0.1:6000"), "127.0.0.1:6000 6001; 127.0.0.1:6004 6005"},
