@@ -68,7 +68,7 @@ func search(ctx context.Context, file *capture.File, c *chooser, logger *zap.Log
 func (c *chooser) mayDecideEarly() bool { return !c.all && (c.session != nil || c.selects()) }
 
 // certain reports whether each wanted track of the SDP has been found where
-// the SDP puts it, and has had time to show its FEC.
+// the SDP puts it, and its video has had time to show any FEC.
 func (c *chooser) certain(found *probe.Result, pastLookAhead bool) bool {
 	if c.session == nil {
 		return false
@@ -82,7 +82,7 @@ func (c *chooser) certain(found *probe.Result, pastLookAhead bool) bool {
 		if !c.wants(number) {
 			continue
 		}
-		if fit.rank < needed || !pastLookAhead && fit.stream.Packets < probe.RedundancyShownBy {
+		if fit.rank < needed || !pastLookAhead && fit.stream.Kind() != "audio" && fit.stream.Packets < probe.RedundancyShownBy {
 			return false
 		}
 	}
