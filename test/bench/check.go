@@ -9,6 +9,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/abema/go-mp4"
 	"github.com/at-wat/ebml-go"
 )
 
@@ -36,6 +37,16 @@ func (t *tally) add(unit []byte) {
 	t.position += (index-t.position%gopPictures+gopPictures)%gopPictures + 1
 }
 
+// addSized takes units that each follow their length.
+func (t *tally) addSized(data []byte) {
+	const lengthSize = 4
+	for len(data) > lengthSize {
+		end := min(lengthSize+int(binary.BigEndian.Uint32(data)), len(data))
+		t.add(data[lengthSize:end])
+		data = data[end:]
+	}
+}
+
 func (t *tally) share(repeats int) float64 {
 	// A picture that is repeated or out of order carries position past the end.
 	return float64(t.intact) / float64(max(repeats*gopPictures, t.position, t.intact+t.wrong))
@@ -50,15 +61,35 @@ func checkMatroska(m media, output io.Reader, repeats int) (float64, error) {
 	if err := ebml.Unmarshal(bufio.NewReader(output), &file, ebml.WithIgnoreUnknown(true)); err != nil {
 		return 0, err
 	}
-	const lengthSize = 4
 	t := tally{media: m}
 	for _, cluster := range file.Segment.Cluster {
 		for _, block := range cluster.SimpleBlock {
-			for data := block.Data[0]; len(data) > lengthSize; {
-				end := min(lengthSize+int(binary.BigEndian.Uint32(data)), len(data))
-				t.add(data[lengthSize:end])
-				data = data[end:]
+			t.addSized(block.Data[0])
+		}
+	}
+	return t.share(repeats), nil
+}
+
+// checkMP4 goes by the index, so a file that stays fragmented has no pictures.
+func checkMP4(m media, output io.Reader, repeats int) (float64, error) {
+	data, err := io.ReadAll(output)
+	if err != nil {
+		return 0, err
+	}
+	info, err := mp4.Probe(bytes.NewReader(data))
+	if err != nil {
+		return 0, err
+	}
+	t := tally{media: m}
+	for _, track := range info.Tracks {
+		samples := track.Samples
+		for _, chunk := range track.Chunks {
+			rest := data[chunk.DataOffset:]
+			for _, sample := range samples[:chunk.SamplesPerChunk] {
+				t.addSized(rest[:sample.Size])
+				rest = rest[sample.Size:]
 			}
+			samples = samples[chunk.SamplesPerChunk:]
 		}
 	}
 	return t.share(repeats), nil

@@ -50,6 +50,8 @@ func (j job) checker() checker {
 		return checkPayloads
 	case j.pipe:
 		return checkAnnexB
+	case j.mp4:
+		return checkMP4
 	default:
 		return checkMatroska
 	}
@@ -57,6 +59,13 @@ func (j job) checker() checker {
 
 func sdpName(port int) string    { return fmt.Sprintf("%d.sdp", port) }
 func outputName(port int) string { return fmt.Sprintf("%d.mkv", port) }
+
+func (j job) output(port int) string {
+	if j.mp4 {
+		return fmt.Sprintf("%d.mp4", port)
+	}
+	return outputName(port)
+}
 
 func (j job) write(name, text string) error {
 	return os.WriteFile(filepath.Join(j.dir, name), []byte(text), 0o644)
@@ -81,7 +90,7 @@ func rxdCommands(j job) ([][]string, error) {
 		fec = ", fec: st2022-1"
 	}
 	for _, port := range j.ports {
-		config += fmt.Sprintf("  - {name: port%d, sdp: %s, outputs: [{path: %s}]%s}\n", port, sdpName(port), outputName(port), fec)
+		config += fmt.Sprintf("  - {name: port%d, sdp: %s, outputs: [{path: %s}]%s}\n", port, sdpName(port), j.output(port), fec)
 	}
 	return [][]string{{binary, "run", "--config", "config.yaml"}}, j.write("config.yaml", config)
 }

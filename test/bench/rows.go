@@ -42,6 +42,8 @@ type setup struct {
 	// stock limits socket buffers to stockLimit, and takes rxd's privileges.
 	stock bool
 	nacks bool
+	// mp4 records to MP4 in place of Matroska.
+	mp4 bool
 	// fec sends SMPTE 2022-1 too, and loses some packets.
 	fec bool
 }
@@ -61,6 +63,7 @@ var (
 	rxdLarge       = setup{name: "rxd-large", receiver: rxd}
 	rxdNACKs       = setup{name: "rxd-nack", receiver: rxd, stock: true, nacks: true}
 	rxdFEC         = setup{name: "rxd-fec", receiver: rxd, stock: true, fec: true}
+	rxdMP4         = setup{name: "rxd-mp4", receiver: rxd, stock: true, mp4: true}
 	baselineStock  = setup{name: "baseline", receiver: baseline, stock: true}
 	bareLarge      = setup{name: "bare", receiver: bare}
 	gstreamerLarge = setup{name: "gstreamer", receiver: gstreamer}
@@ -68,7 +71,7 @@ var (
 	ffmpegLarge    = setup{name: "ffmpeg", receiver: ffmpeg}
 	ffmpegStock    = setup{name: "ffmpeg-stock", receiver: ffmpeg, stock: true}
 
-	setups = []setup{rxdStock, rxdLarge, rxdNACKs, rxdFEC, baselineStock, bareLarge, gstreamerLarge, gstreamerStock, ffmpegLarge, ffmpegStock}
+	setups = []setup{rxdStock, rxdLarge, rxdNACKs, rxdMP4, rxdFEC, baselineStock, bareLarge, gstreamerLarge, gstreamerStock, ffmpegLarge, ffmpegStock}
 )
 
 // A row is one table of the report.
@@ -104,6 +107,11 @@ var rows = []row{{
 		{packetCost, gstreamerLarge, rxdStock, 0},
 		{packetCost, ffmpegLarge, rxdStock, 0},
 	},
+}, {
+	name: "mp4", title: "64 streams of 4 Mbit/s to mp4 files, against mkv",
+	workload: workload{streams: 64, rate: 4 * mbit}, view: cost,
+	setups: []setup{rxdStock, rxdMP4},
+	ratios: []ratio{{packetCost, rxdMP4, rxdStock, 1.2}},
 }, {
 	name: "fast", title: "1 stream of 400 Mbit/s to an mkv file",
 	workload: workload{streams: 1, rate: 400 * mbit}, view: cost,

@@ -145,7 +145,7 @@ func (t trial) load(ctx context.Context, running processes) (r result, err error
 func (t trial) checkFiles() (float64, error) {
 	var sum float64
 	for _, port := range t.job.ports {
-		file, err := os.Open(filepath.Join(t.job.dir, outputName(port)))
+		file, err := os.Open(filepath.Join(t.job.dir, t.job.output(port)))
 		if err != nil {
 			return 0, err
 		}

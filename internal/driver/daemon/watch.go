@@ -35,7 +35,7 @@ func (d *Daemon) Watch(ctx context.Context, request live.Request, response *live
 	case <-r.stopping:
 	}
 	r.removeReader(reader, retired)
-	closing, cancel := context.WithTimeout(ctx, readerCloseTimeout)
+	closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), readerCloseTimeout)
 	defer cancel()
 	_ = reader.Close(closing) // a reader's faults are its own
 	counts := reader.Stats()

@@ -27,7 +27,7 @@ func All(c *config.Config) ([]*Stream, error) {
 		if err := claimed.add(p); err != nil {
 			return nil, err
 		}
-		if len(stream.Outputs) == 0 {
+		if len(stream.Outputs) == 0 && !stream.Live {
 			p.warnf("", "the stream has no outputs, so it is only watched")
 		}
 		streams = append(streams, p.plan)

@@ -1,5 +1,7 @@
 // Plays one track of a live stream in its card.
 
+import { laws, playG711 } from "./g711.js";
+
 // The player jumps to targetDelay behind the newest media once it is maxDelay behind, in seconds.
 const targetDelay = 0.3;
 const maxDelay = 1;
@@ -95,28 +97,37 @@ export class Player {
     return new Refusal(`This browser does not play ${this.#track.codec}. Try: ffplay '${new URL(this.#url("mkv"), location)}'`);
   }
 
+  async #fetch(format, signal) {
+    const response = await fetch(this.#url(format), { signal });
+    if (response.ok) return response.body;
+    const reason = await response.text();
+    // 503 passes, as during a reload.
+    if (response.status === 503) this.#note.textContent = `Trying again: ${reason}`;
+    throw response.status === 503 ? new Error(reason) : new Refusal(`rxd refuses: ${reason}`);
+  }
+
   async #play(signal) {
+    const law = laws[this.#track.codec];
+    if (law) return playG711(await this.#fetch("mp4", signal), law, () => { this.#note.textContent = ""; });
     const [format, type] = carriage[this.#track.kind]?.[this.#track.codec] ?? [];
     const streamed = type && Source?.isTypeSupported(type);
     if (!streamed && this.#track.kind !== "audio") throw this.#unplayable();
     this.#video.hidden = this.#track.kind === "audio";
     this.#video.muted = !this.#video.hidden; // or a browser may refuse to start it again
-    if (streamed) return this.#stream(this.#url(format), type, signal);
-    // Browsers play more kinds of sound, such as G.711, from a plain address.
+    if (streamed) return this.#stream(format, type, signal);
+    // Browsers play more kinds of sound from a plain address, though seconds late.
     this.#video.src = this.#url("mp4");
     await this.#video.play().catch((error) => { throw error.name === "NotSupportedError" ? this.#unplayable() : error; });
     await Promise.race([once(this.#video, "ended", signal), once(this.#video, "error", signal)]);
   }
 
-  async #stream(url, type, signal) {
+  async #stream(format, type, signal) {
     const source = new Source();
     const address = this.#video.src = URL.createObjectURL(source);
     this.#video.play().catch(() => {}); // a stop interrupts it
     await once(source, "sourceopen", signal).finally(() => URL.revokeObjectURL(address));
     const buffer = source.addSourceBuffer(type);
-    const response = await fetch(url, { signal });
-    if (!response.ok) throw new Refusal(`rxd refuses: ${await response.text()}`);
-    const reader = response.body.getReader();
+    const reader = (await this.#fetch(format, signal)).getReader();
     for (let chunk; !(chunk = await reader.read()).done;) {
       if (this.#video.error) break;
       buffer.appendBuffer(chunk.value);

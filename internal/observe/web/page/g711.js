@@ -1,0 +1,66 @@
+// Plays G.711 from rxd's fragmented MP4. Media Source Extensions refuse it, and
+// from a plain address a browser would hold seconds of it back.
+
+// Sound starts this long after it comes, and is left out once it would wait maxDelay, in seconds.
+const targetDelay = 0.2;
+const maxDelay = 1;
+
+// Each gives the sample of a byte, from -1 to 1 (ITU-T G.711 tables 1 and 2).
+export const laws = {
+  pcmu(byte) {
+    const code = ~byte;
+    return (code & 0x80 ? -1 : 1) * ((((code & 15) << 3) + 132 << (code >> 4 & 7)) - 132) / 32768;
+  },
+  pcma(byte) {
+    const code = byte ^ 0x55;
+    const [segment, step] = [code >> 4 & 7, ((code & 15) << 4) + 8];
+    return (code & 0x80 ? 1 : -1) * (segment ? step + 256 << segment - 1 : step) / 32768;
+  },
+};
+
+const text = (bytes) => String.fromCharCode(...bytes);
+const fields = (bytes) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+
+// boxes yields the type and the contents of each top-level box.
+async function* boxes(body) {
+  let held = new Uint8Array();
+  for (let reader = body.getReader(), chunk; !(chunk = await reader.read()).done;) {
+    held = Uint8Array.from([...held, ...chunk.value]);
+    for (let size; held.length >= 8 && (size = Math.max(fields(held).getUint32(0), 8)) <= held.length; held = held.subarray(size)) {
+      yield [text(held.subarray(4, 8)), held.subarray(8, size)];
+    }
+  }
+}
+
+// describe reads the AudioSampleEntry (ISO/IEC 14496-12 §12.2.3) of a header with one track.
+function describe(moov) {
+  const entry = fields(moov.subarray(text(moov).search(/[ua]law/) + 4));
+  return { channels: entry.getUint16(16), rate: entry.getUint16(24) };
+}
+
+// playG711 returns when the body ends. It calls heard for each piece of sound.
+export async function playG711(body, law, heard) {
+  let context, channels, rate;
+  let next = 0; // when the next piece plays, on the context's clock
+  try {
+    for await (const [type, contents] of boxes(body)) {
+      if (type === "moov") {
+        ({ channels, rate } = describe(contents));
+        context = new AudioContext({ sampleRate: rate }); // so that pieces join without resampling
+      }
+      if (type !== "mdat" || next > context.currentTime + maxDelay) continue;
+      const buffer = context.createBuffer(channels, contents.length / channels, rate);
+      for (let channel = 0; channel < channels; channel++) {
+        buffer.copyToChannel(Float32Array.from({ length: buffer.length }, (_, i) => law(contents[i * channels + channel])), channel);
+      }
+      if (next < context.currentTime) next = context.currentTime + targetDelay;
+      const piece = new AudioBufferSourceNode(context, { buffer });
+      piece.connect(context.destination);
+      piece.start(next);
+      next += buffer.duration;
+      heard();
+    }
+  } finally {
+    context?.close();
+  }
+}
