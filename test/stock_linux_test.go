@@ -197,6 +197,14 @@ func TestStockLimitsTake640Streams(t *testing.T) {
 		files, _ := filepath.Glob(filepath.Join(dir, "*.h264")) // the pattern is valid
 		return len(files) == len(addresses)
 	})
+	open, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", rxd.cmd.Process.Pid)) // as above
+	recordings := slices.DeleteFunc(open, func(fd string) bool {
+		target, err := os.Readlink(fd)
+		return err != nil || filepath.Ext(target) != ".h264"
+	})
+	if len(recordings) != len(addresses) { // shards get the descriptors that this leaves
+		t.Errorf("%d descriptors are open for %d files", len(recordings), len(addresses))
+	}
 	rxd.stop()
 	for i := range len(addresses) - 1 {
 		requireFileIs(t, filepath.Join(dir, fmt.Sprintf("s%d.h264", i)), wantThin)

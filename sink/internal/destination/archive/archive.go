@@ -67,7 +67,7 @@ type Archive struct {
 	// removing a folder, so that retention sees neither half done.
 	mu sync.Mutex
 	// busy holds the files that are being written or wait for the command, each
-	// with the descriptor that holds its lock, or nil.
+	// with the descriptor that holds its lock once the file is closed, or nil.
 	busy map[string]*os.File
 	exts []string // that the output is known to write
 	err  error    // the first failure to sync
@@ -108,8 +108,7 @@ func (a *Archive) Create(v pattern.Values, flag int) (*File, error) {
 	}
 	file := &File{File: created, Span: Span{Start: v.Time}}
 	// Only the lock tells a file that is being written from one that was left.
-	holder, ok := lock(path)
-	if a.busy[path] = holder; ok && a.Segments {
+	if a.busy[path] = nil; lock(created) && a.Segments {
 		mark(path, file.Span)
 	}
 	a.learn(v.Ext)
@@ -182,6 +181,11 @@ func (a *Archive) sync(file *File) {
 		a.report(file.Sync())
 		syncFolder(filepath.Dir(path))
 	}
+	a.mu.Lock()
+	if a.busy[path] == nil {
+		a.busy[path] = holdLock(file.File)
+	}
+	a.mu.Unlock()
 	a.report(file.Close())
 	if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() && info.Size() == 0 {
 		a.release(path)

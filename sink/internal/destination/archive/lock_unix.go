@@ -9,11 +9,23 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// lock keeps other outputs and processes from a file until the holder is closed.
-// Not every file system has locks.
-func lock(path string) (holder *os.File, ok bool) {
-	holder = openLocked(path, os.O_RDONLY, unix.LOCK_SH)
-	return holder, holder != nil
+// lock keeps other outputs and processes from a file while it is open. Not every
+// file system has locks.
+func lock(file *os.File) (ok bool) {
+	return unix.Flock(int(file.Fd()), unix.LOCK_SH|unix.LOCK_NB) == nil
+}
+
+// holdLock returns a descriptor that keeps a file's lock past its closing, or nil.
+// It is not open for writing if that can be helped, so that watchers see the close.
+func holdLock(file *os.File) (holder *os.File) {
+	if holder = openLocked(file.Name(), os.O_RDONLY, unix.LOCK_SH); holder != nil {
+		return holder
+	}
+	fd, err := unix.FcntlInt(file.Fd(), unix.F_DUPFD_CLOEXEC, 0) // the file has been moved
+	if err != nil {
+		return nil
+	}
+	return os.NewFile(uintptr(fd), file.Name())
 }
 
 // openExclusive opens a file that no one has locked, and locks it. The holder outlasts

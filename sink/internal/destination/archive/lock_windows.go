@@ -9,8 +9,10 @@ import (
 // Windows needs no lock of ours: it refuses to delete a file that is open, or to
 // open it for one process alone.
 
-// lock holds nothing, as a file that is open could not be moved by the command.
-func lock(string) (holder *os.File, ok bool) { return nil, true }
+func lock(*os.File) (ok bool) { return true }
+
+// holdLock holds nothing, as a file that is open could not be moved by the command.
+func holdLock(*os.File) (holder *os.File) { return nil }
 
 // openExclusive opens a file that no one else has open, or returns nil.
 func openExclusive(path string) (file, holder *os.File) {
