@@ -256,7 +256,7 @@ func TestPaddedRTCPIsRead(t *testing.T) {
 	for i, last := range []rtcp.Packet{
 		rtcp.NewCNAMESourceDescription(1, "padded"), &rtcp.ExtendedReport{SenderSSRC: 1}, &rtcp.Goodbye{Sources: []uint32{1}},
 	} {
-		padded := append(control(t, 0, last).Data, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 8)
+		padded := slices.Concat(control(t, 0, last).Data, []byte{0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 8})
 		padded[0], padded[3] = padded[0]|0x20, padded[3]+2
 		compound := control(t, time.Duration(800+i)*ms, &rtcp.SenderReport{SSRC: 1})
 		compound.Data = append(compound.Data, padded...)

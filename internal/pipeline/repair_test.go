@@ -226,7 +226,7 @@ func TestFIRAfterADamagedKeyframeIsANewRequest(t *testing.T) {
 	for _, fir := range firs {
 		numbers = append(numbers, fir.FIR[0].SequenceNumber)
 	}
-	equal(t, "sequence numbers", fmt.Sprint(numbers), "[1 2 2]")
+	equal(t, "sequence numbers", fmt.Sprintf("%d", numbers), "[1 2 2]")
 }
 
 func TestRetransmissionsOfAnotherSourceStayOut(t *testing.T) {

@@ -2,6 +2,7 @@ package sdp
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -59,7 +60,7 @@ func readPipe(pipe io.Reader) (data []byte, err error) {
 			return data, nil
 		case r := <-next:
 			switch data = append(data, r.data...); {
-			case r.err == io.EOF, len(data) > MaxSize: // Parse names the limit
+			case errors.Is(r.err, io.EOF), len(data) > MaxSize: // Parse names the limit
 				return data, nil
 			case r.err != nil:
 				return nil, fmt.Errorf("cannot read stdin: %w", r.err)
