@@ -80,8 +80,8 @@ func (r *Reassembler) Push(packet reassembly.Packet) error {
 }
 
 func (r *Reassembler) add(p *payload) error {
-	if p.width == 0 || p.height == 0 || r.stated.width > maxStatedSize || r.stated.height > maxStatedSize {
-		p.size = r.stated // a field that overflowed may also hold its low bits
+	if p.width == 0 || p.height == 0 || p.size == r.stated.overflowed() {
+		p.size = r.stated
 	}
 	if len(r.picture.runs) == 0 {
 		if err := r.begin(p); err != nil || r.unusable {

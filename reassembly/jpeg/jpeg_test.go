@@ -116,6 +116,15 @@ func TestBadInputCostsItsOwnPicture(t *testing.T) {
 	}
 }
 
+func TestTheSDPGivesOnlySizesThatPacketsCannot(t *testing.T) {
+	for fields, want := range map[string]int{"\x00\x00": 2560, "\x40\xb4": 2560, "\x50\x3c": 640} {
+		got := harness.New(t, jpeg.New, 90000, "x-dimensions=2560,1440").Play([]sender.Payload{packet(true, "\x00\x00\x00\x00\x01\x4b", fields, "x")})
+		if got[0].Format.Width != want {
+			t.Errorf("% x: got %+v", fields, got[0].Format)
+		}
+	}
+}
+
 func TestImpossibleSizeIsRefused(t *testing.T) {
 	if _, err := jpeg.New(reassembly.Config{ClockRate: 90000, Params: reassembly.ParseParams("x-dimensions=70000,1")}); err == nil {
 		t.Error("it was accepted")

@@ -18,8 +18,7 @@ const (
 	// From firstSentQ on, a Q names tables that are sent rather than computed.
 	firstSentQ = 128
 
-	blockSize     = 8
-	maxStatedSize = 255 * blockSize
+	blockSize = 8
 
 	firstOfChunk = 0x8000 // F
 	// unknownInterval is the restart count of packets that are cut anywhere.
@@ -33,6 +32,13 @@ var (
 )
 
 type size struct{ width, height int }
+
+// overflowed returns what a payload says of a size if its sender keeps the low
+// eight bits of each count of blocks, as ffmpeg does.
+func (s size) overflowed() size {
+	cut := func(pixels int) int { return int(byte((pixels+blockSize-1)/blockSize)) * blockSize }
+	return size{cut(s.width), cut(s.height)}
+}
 
 // A layout is what every packet of a picture says of it.
 type layout struct {
