@@ -75,7 +75,11 @@ func (c *checker) noteUnfit(e *entry, err error) {
 		return
 	}
 	if c.unfit[e.track]++; c.unfit[e.track] == maxUnfit {
-		c.raise(problem.CodecNotInContainer, e, "give the sender's SDP, for the codec's configuration, or use --format raw")
+		remedy := "give the sender's SDP, for the codec's configuration, or use --format raw"
+		if e.Format.Codec == reassembly.MultiOpus {
+			remedy = "it has no code for this layout of channels: use --format mkv"
+		}
+		c.raise(problem.CodecNotInContainer, e, remedy)
 	}
 }
 

@@ -112,7 +112,7 @@ func TestCodecsFromGStreamer(t *testing.T) {
 		sent("JPEG of over 2040 pixels", "videotestsrc num-buffers=12 ! video/x-raw,format=I420,width=2560,height=16 ! jpegenc", "matroskamux", ".mkv",
 			"rtpjpegpay", codecsStatic("video", 26)+"a=x-dimensions:2560,16\n", "mkv"),
 		sent("G.726", narrow+"avenc_g726 bitrate=32000", "matroskamux", ".mkv", "rtpg726pay force-aal2=false", formatsDynamic("audio", "G726-32/8000"), "wav"),
-		sent("L16", formatsGstAudio+"audio/x-raw,format=S16BE,rate=44100,channels=1", "matroskamux", ".mkv", "rtpL16pay", codecsStatic("audio", 11), "wav"),
+		sent("L16", formatsGstAudio+"audio/x-raw,format=S16BE,rate=44100,channels=1", "matroskamux", ".mkv", "rtpL16pay", formatsDynamic("audio", "L16/44100"), "wav"),
 		sent("G.722", wide+"avenc_g722", "identity", ".g722", "rtpg722pay", codecsStatic("audio", 9), "wav"),
 		sent("AMR", narrow+"amrnbenc band-mode=7", "avmux_amr", ".amr", "rtpamrpay", formatsDynamic("audio", "AMR/8000")+aligned, "amr mkv mp4"),
 		sent("AMR-WB", wide+"voamrwbenc band-mode=2", "qtmux", ".mov", "rtpamrpay", formatsDynamic("audio", "AMR-WB/16000")+aligned, "awb mkv mp4"),

@@ -2,7 +2,9 @@ package sdp
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -12,6 +14,7 @@ import (
 const (
 	maxType     = 127 // seven bits
 	maxChannels = 255
+	staticJPEG  = 26
 	// noType files an attribute that starts with "*" or with no number.
 	noType = -1
 )
@@ -97,6 +100,20 @@ func (s *section) readFMTP(l line) {
 	s.fmtps[payloadType] = append(s.fmtps[payloadType], l)
 }
 
+// readPictureSize reads a=framesize, as in "26 2560-1440", or a=x-dimensions, as in "2560,1440".
+func (s *section) readPictureSize(l line) {
+	payloadType, text := noType, l.value
+	if l.name == "a=framesize" {
+		payloadType, text = cutType(text)
+	}
+	first, second, _ := strings.Cut(strings.Replace(text, "-", ",", 1), ",")
+	width, hasWidth := number(strings.TrimSpace(first), 1, math.MaxUint16)
+	height, hasHeight := number(strings.TrimSpace(second), 1, math.MaxUint16)
+	if hasWidth && hasHeight {
+		s.sizes[payloadType] = fmt.Sprintf("x-dimensions=%d,%d", width, height)
+	}
+}
+
 // readFeedback reads "96 nack pli" or "* ccm fir".
 func (s *section) readFeedback(l line) {
 	payloadType, rest := cutType(l.value)
@@ -114,6 +131,10 @@ func (s *section) listFormats(top *section) {
 		format.setFMTP(top.fmtps[key])
 		delete(top.fmtps, key) // a line that strayed to the top is of one section
 		format.setFMTP(s.fmtps[key])
+		// Only JPEG needs to be told its size.
+		if size := cmp.Or(s.sizes[key], s.sizes[noType]); size != "" && (format.Name == "jpeg" || format.Name == "" && key == staticJPEG) {
+			format.FMTP = strings.TrimSuffix(size+";"+format.FMTP, ";")
+		}
 		format.Feedback = s.feedback[key].Or(s.feedback[noType]).Or(top.feedback[key]).Or(top.feedback[noType])
 		s.Formats = append(s.Formats, format)
 	}

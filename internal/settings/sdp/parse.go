@@ -94,6 +94,7 @@ type section struct {
 	rtpmaps  map[int]Format
 	fmtps    map[int][]line
 	feedback map[int]Feedback
+	sizes    map[int]string // as an x-dimensions parameter
 	filters  []filter
 	mid      string
 	groups   []group
@@ -102,6 +103,7 @@ type section struct {
 func newSection() *section {
 	return &section{
 		rtpmaps: map[int]Format{}, fmtps: map[int][]line{}, feedback: map[int]Feedback{},
+		sizes: map[int]string{},
 	}
 }
 
@@ -115,6 +117,8 @@ func (s *section) read(l line) {
 		s.readRTPMap(l)
 	case "a=fmtp":
 		s.readFMTP(l)
+	case "a=framesize", "a=x-dimensions":
+		s.readPictureSize(l)
 	case "a=rtcp-fb":
 		s.readFeedback(l)
 	case "a=rtcp":

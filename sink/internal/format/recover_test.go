@@ -12,6 +12,8 @@ import (
 	"github.com/rxd/rxd/sink/internal/container"
 )
 
+var stereoL24 = audioFormat(reassembly.L24, 48000, 2)
+
 // recoverable are recordings of each container that has an end to write.
 var recoverable = []struct {
 	name, format string
@@ -23,6 +25,7 @@ var recoverable = []struct {
 	{"jsonl", JSONL, []*reassembly.Format{aacFormat}, audio(0, 0)},
 	{"ts", TS, []*reassembly.Format{aacFormat}, audio(0, 0)},
 	{"wav", ES, []*reassembly.Format{pcmuFormat}, repeated(pcmuFormat, []byte("odd"))},
+	{"extensible wav", ES, []*reassembly.Format{stereoL24}, repeated(stereoL24, []byte("lllrrr"))},
 	{"ogg", ES, []*reassembly.Format{monoOpus}, repeated(monoOpus, opusSilence)},
 	{"ivf", ES, []*reassembly.Format{vp8Format}, repeated(vp8Format, anyUnit)},
 }
