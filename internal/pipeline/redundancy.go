@@ -182,7 +182,7 @@ func (t *track) noteReleased(packet *jitter.Packet, lost int) {
 	}
 	if t.paths != nil {
 		if packet.Recovered || packet.Resent {
-			lost++
+			t.paths.Mended(packet.Sequence, packet.Timestamp)
 		}
 		t.paths.LostOnBoth(lost)
 	}

@@ -95,23 +95,21 @@ func (s *Stage) pushNumberedParity(scheme plan.Scheme, packet *source.Packet) {
 	s.received++
 	payload := packet.Payload
 	packet.Payload, packet.Placeholder = nil, true
-	if s.stale || !s.read(scheme, packet, payload) {
+	if !s.read(scheme, packet, payload) {
 		s.config.Deliver(packet)
 		return
 	}
 	h, e := &s.decoder.history, &s.equation
-	number := h.widen(packet.Sequence)
-	taken := h.get(number)
-	if number > e.last() && number-e.last() <= maxTrail && (taken == nil || taken.header.timestamp == packet.Timestamp) {
-		packet.Placeholder = false
-	}
-	// What it rebuilds comes before it, so the jitter buffer sees no gap.
-	e.eager = true
-	s.decoder.add(e)
-	if !packet.Placeholder && !s.stale {
-		s.fillLostParity(number, packet)
-		if taken = h.get(number); taken == nil || taken.rebuilt {
-			h.put(number, recovery{timestamp: packet.Timestamp}, packet.Arrival)
+	trail := packet.Sequence - e.base - e.offsets[len(e.offsets)-1]
+	packet.Placeholder = trail == 0 || trail > maxTrail
+	// Out of range it is of a new numbering, which the jitter buffer has yet to follow.
+	if !s.stale && s.admit(packet.Arrival) == nil {
+		s.solve(true) // what it rebuilds goes first, so the jitter buffer sees no gap
+		if number := h.widen(packet.Sequence); !packet.Placeholder && !s.stale {
+			s.fillLostParity(number, packet)
+			if taken := h.get(number); taken == nil || taken.rebuilt {
+				h.put(number, recovery{timestamp: packet.Timestamp}, packet.Arrival)
+			}
 		}
 	}
 	s.config.Deliver(packet)
@@ -139,15 +137,19 @@ func (s *Stage) fillLostParity(number int64, parity *source.Packet) {
 }
 
 func (s *Stage) useParity(scheme plan.Scheme, packet *source.Packet, payload []byte, eager bool) {
-	if !s.stale && s.read(scheme, packet, payload) {
-		s.equation.eager = eager
-		s.decoder.add(&s.equation)
+	if s.stale || !s.read(scheme, packet, payload) {
+		return
+	}
+	if err := s.admit(packet.Arrival); err != nil {
+		s.config.Reject(err)
+	} else {
+		s.solve(eager)
 	}
 }
 
-// read makes a packet the present equation, and reports whether it is of use.
+// read makes a packet the present equation, and reports whether it is well formed.
 func (s *Stage) read(scheme plan.Scheme, packet *source.Packet, payload []byte) bool {
-	h, e := &s.decoder.history, &s.equation
+	e := &s.equation
 	*e = equation{offsets: e.offsets[:0]}
 	var err error
 	switch scheme {
@@ -160,19 +162,32 @@ func (s *Stage) read(scheme plan.Scheme, packet *source.Packet, payload []byte) 
 	default:
 		err = e.readULPFEC(payload)
 	}
-	switch e.origin = h.widen(e.base); {
-	case err != nil:
-	case len(e.offsets) == 0:
+	if err == nil && len(e.offsets) == 0 {
 		err = errNoMembers
-	case !h.inRange(e.first()) || !h.inRange(e.last()):
-		err = errOutOfRange
-	default:
-		s.sinceParity, s.lastParity = 0, packet.Arrival
-		s.measure(e, clock.Latest(s.now, packet.Arrival))
-		return e.first() >= h.floor
 	}
-	s.config.Reject(err)
-	return false
+	if err != nil {
+		s.config.Reject(err)
+	}
+	return err == nil
+}
+
+// admit places the present equation in the numbering.
+func (s *Stage) admit(arrival time.Time) error {
+	h, e := &s.decoder.history, &s.equation
+	if e.origin = h.widen(e.base); !h.inRange(e.first()) || !h.inRange(e.last()) {
+		return errOutOfRange
+	}
+	s.sinceParity, s.lastParity = 0, arrival
+	s.measure(e, clock.Latest(s.now, arrival))
+	return nil
+}
+
+// solve hands the present equation to the decoder, unless its members are forgotten.
+func (s *Stage) solve(eager bool) {
+	if e := &s.equation; e.first() >= s.decoder.floor {
+		e.eager = eager
+		s.decoder.add(e)
+	}
 }
 
 // measure learns how far FEC trails the media, in time and in numbers.

@@ -45,6 +45,7 @@ type sighting struct {
 	at        time.Duration // since the first of all
 	timestamp uint32
 	sequence  uint16
+	used      bool
 	seen      [2]bool
 }
 
@@ -79,13 +80,12 @@ func NewPaths(longest time.Duration) *Paths {
 // Pairs reports whether an RTP datagram is the awaited copy of one from the
 // other path. It reads only the header, which SRTP leaves in the clear.
 func (p *Paths) Pairs(path int, datagram []byte) bool {
-	s := p.find(datagram)
-	return s != nil && !s.seen[path]
+	s := p.find(be16(datagram[2:]), be32(datagram[4:]))
+	return s != nil && !s.seen[path] && s.seen[1-path]
 }
 
-func (p *Paths) find(datagram []byte) *sighting {
-	sequence := be16(datagram[2:])
-	if s := &p.sightings[sequence%MaxSkewPackets]; s.seen != [2]bool{} && s.sequence == sequence && s.timestamp == be32(datagram[4:]) {
+func (p *Paths) find(sequence uint16, timestamp uint32) *sighting {
+	if s := &p.sightings[sequence%MaxSkewPackets]; s.used && s.sequence == sequence && s.timestamp == timestamp {
 		return s
 	}
 	return nil
@@ -104,25 +104,42 @@ func (p *Paths) Push(path int, datagram []byte, from netip.AddrPort, at time.Tim
 	own.From, own.Last, own.ssrc, own.Received = from, at, be32(datagram[8:]), own.Received+1
 	p.now = max(p.now, elapsed)
 
-	switch s := p.find(datagram); {
+	timestamp := be32(datagram[4:])
+	switch s := p.find(sequence, timestamp); {
+	case s != nil && s.seen == [2]bool{}: // it was mended first
+		s.at, s.seen[path] = elapsed, true
+		return First
 	case s != nil && !s.seen[path]:
 		s.seen[path] = true
 		p.measure(path, elapsed-s.at, at)
 		return Second
-	case s != nil && elapsed-s.at < p.patience():
+	case s != nil && elapsed-s.at < p.timeout():
 		return Repeated
 	}
-	for p.count == MaxSkewPackets || p.count > 0 && p.now-p.oldest().at >= p.patience() {
-		p.settleOldest(func(int, *sighting) bool { return true })
-	}
-	s := &p.sightings[sequence%MaxSkewPackets]
-	*s = sighting{at: elapsed, timestamp: be32(datagram[4:]), sequence: sequence}
-	s.seen[path] = true
-	p.unsettled[(p.head+p.count)%MaxSkewPackets] = sequence
-	if p.count++; p.highest-sequence >= MaxSkewPackets/2 {
+	p.add(sequence, timestamp, elapsed).seen[path] = true
+	if p.highest-sequence >= MaxSpan { // ahead, or of a new numbering
 		p.highest, p.leader = sequence, path
 	}
 	return First
+}
+
+// Mended notes a packet that was rebuilt or retransmitted, and is lost on each
+// path that does not bring it yet.
+func (p *Paths) Mended(sequence uint16, timestamp uint32) {
+	if p.find(sequence, timestamp) == nil {
+		p.add(sequence, timestamp, p.now)
+	}
+}
+
+func (p *Paths) add(sequence uint16, timestamp uint32, at time.Duration) *sighting {
+	for p.count == MaxSkewPackets || p.count > 0 && p.now-p.oldest().at >= p.timeout() {
+		p.settleOldest(func(int, *sighting) bool { return true })
+	}
+	s := &p.sightings[sequence%MaxSkewPackets]
+	*s = sighting{at: at, timestamp: timestamp, sequence: sequence, used: true}
+	p.unsettled[(p.head+p.count)%MaxSkewPackets] = sequence
+	p.count++
+	return s
 }
 
 func (p *Paths) measure(path int, behind time.Duration, at time.Time) {
@@ -139,8 +156,8 @@ func (p *Paths) measure(path int, behind time.Duration, at time.Time) {
 	p.twins = [2]uint32{p.paths[0].ssrc, p.paths[1].ssrc}
 }
 
-// patience is how long the other copy of a packet is expected.
-func (p *Paths) patience() time.Duration {
+// timeout is how long the other copy of a packet is expected.
+func (p *Paths) timeout() time.Duration {
 	if !p.paired {
 		return p.longest + grace
 	}

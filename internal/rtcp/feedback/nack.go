@@ -66,7 +66,8 @@ func (n *NACKs) Suspend() { n.due = time.Time{} }
 func (n *NACKs) Collect(now time.Time, wait time.Duration, missing iter.Seq2[int64, time.Time]) (numbers []uint16) {
 	n.due = time.Time{}
 	reorderDelay, retry := min(n.reorderingAt(now), wait/3), n.RoundTrip.Retry()
-	reorderDelay = max(reorderDelay, min(n.redundancy, max(wait/3, wait-reservedRequests*retry)))
+	// Redundancy gets a quarter more time than it has lately taken.
+	reorderDelay = max(reorderDelay, min(n.redundancy+n.redundancy/4, max(wait/3, wait-reservedRequests*retry)))
 	outstanding := 0
 	for number, missed := range missing {
 		if outstanding++; outstanding > maxOutstanding {
