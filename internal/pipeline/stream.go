@@ -128,7 +128,7 @@ func (s *Stream) Advance(now time.Time) (next time.Time) {
 }
 
 func (s *Stream) deadline() time.Time {
-	due := clock.Earliest(s.endDeadline(), s.timelineDeadline())
+	due := clock.Earliest(s.endDeadline(), s.timeline.Deadline())
 	for _, t := range s.tracks {
 		due = clock.Earliest(due, t.deadline())
 	}

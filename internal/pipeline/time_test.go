@@ -141,3 +141,37 @@ func TestCaptureClockThatStepsBackKeepsItsPace(t *testing.T) {
 	total, silence := r.audioLength() // with no Finish, so the gap was given up by time
 	equal(t, "length and silence", [2]time.Duration{total, silence}, [2]time.Duration{2 * time.Second, 20 * ms})
 }
+
+func TestComfortNoiseBeforeAndAfterSpeechIsTime(t *testing.T) {
+	r := newRig(t, "m=audio 5006 RTP/AVP 0 13\n", func(_ *config.Stream, env *pipeline.Env) { env.Offline = true })
+	source := &sender.Source{SSRC: 1}
+	comfortNoise := func(from, to time.Duration) {
+		for at := from; at <= to; at += 200 * ms {
+			source.PayloadType = 13
+			r.play(audioPort, source.Packets([]sender.Payload{{Data: []byte{64}, At: at, Timestamp: clock.Ticks(at, 8000)}}))
+		}
+		source.PayloadType = 0
+	}
+	comfortNoise(0, 4800*ms)
+	r.play(audioPort, speech(source, 5*time.Second, 5*time.Second, 100))
+	comfortNoise(7*time.Second, 10*time.Second)
+	r.settle()
+	total, silence := r.audioLength()
+	equal(t, "length and silence", [2]time.Duration{total, silence}, [2]time.Duration{10 * time.Second, 8 * time.Second})
+}
+
+func TestLateTrackGetsNoSilenceBeforeItInAContainer(t *testing.T) {
+	r := newRig(t, video+audio, func(_ *config.Stream, env *pipeline.Env) { env.Offline = true })
+	r.arrive(videoPort, packetize(videoSource(), looped(4))...)
+	r.arrive(audioPort, speech(&sender.Source{SSRC: 2}, 3*time.Second, 0, 200)...)
+	r.settle()
+	r.stream.Finish()
+	equal(t, "audio frames", len(r.frames[1]), 200)
+}
+
+func TestCorrectionIsInTheStats(t *testing.T) {
+	r, source := newRig(t, audio), &sender.Source{SSRC: 1}
+	r.play(audioPort, speech(source, 0, 0, 200))
+	r.play(audioPort, speech(source, 6*time.Second, 4*time.Second, 200))
+	equal(t, "correction", r.settle().TimeCorrectionMS, 2000)
+}

@@ -88,26 +88,11 @@ func (t *track) flushFrames() {
 	t.timeline.Flush()
 }
 
-// advanceTimeline runs the timers that the tracks share. They too run late, by
-// the longest latency.
+// advanceTimeline runs the timers that the tracks share.
 func (s *Stream) advanceTimeline(now time.Time) {
-	s.timeline.Recorded = !s.feedsReader()
-	if !s.timeline.Deadline().IsZero() {
-		s.timeline.Advance(now.Add(-s.longestLatency()))
-	}
-}
-
-func (s *Stream) timelineDeadline() time.Time {
-	due := s.timeline.Deadline()
-	if due.IsZero() {
-		return due
-	}
-	return due.Add(s.longestLatency())
-}
-
-func (s *Stream) longestLatency() (longest time.Duration) {
+	s.timeline.Recorded, s.timeline.Latency = !s.feedsReader(), 0
 	for _, t := range s.tracks {
-		longest = max(longest, t.latency.Wait())
+		s.timeline.Latency = max(s.timeline.Latency, t.latency.Wait())
 	}
-	return longest
+	s.timeline.Advance(now)
 }

@@ -54,3 +54,22 @@ func TestTooManyChannelsAreRefused(t *testing.T) {
 		t.Error("9 channels were accepted")
 	}
 }
+
+func TestSampleRateAtAnotherClockRate(t *testing.T) {
+	for step, want := range map[int64]int{320: 8000, 160: 16000} {
+		r := harness.New(t, g711.NewPCMU, 16000, "")
+		samples := make([]byte, 160)
+		frames := r.Play([]sender.Payload{{Data: samples}, {Data: samples, Timestamp: step}, {Data: samples, Timestamp: 2 * step}})
+		if len(frames) != 3 {
+			t.Fatalf("got %d frames", len(frames))
+		}
+		for _, frame := range frames {
+			if frame.Format.SampleRate != want || frame.Duration != step {
+				t.Errorf("steps of %d: %d Hz, %d ticks long", step, frame.Format.SampleRate, frame.Duration)
+			}
+		}
+		if data, duration := r.Reassembler.Silence(step); len(data) != len(samples) || duration != step {
+			t.Errorf("steps of %d: silence of %d bytes and %d ticks", step, len(data), duration)
+		}
+	}
+}

@@ -14,9 +14,12 @@ type reading struct {
 	// byArrival is its media time if its delay is the usual one, and latest if it
 	// had no delay at all: no frame comes before it was captured.
 	byArrival, latest time.Duration
-	// shared says that another track has just shown the usual delay.
-	shared   bool
-	realTime bool // the sender is known to send as it captures
+	realTime          bool // the sender is known to send as it captures
+}
+
+// tick is the most that rounding makes a timestamp or a duration wrong by.
+func (r *reading) tick() time.Duration {
+	return time.Second/time.Duration(r.frame.Format.ClockRate) + time.Microsecond
 }
 
 // A position is what continuity makes of a reading.
@@ -84,6 +87,7 @@ func (c *continuity) tooEarly(r *reading, media, tolerance time.Duration) bool {
 	if !r.realTime || r.frame.AfterLoss || r.frame.Damaged {
 		tolerance = maxLead
 	}
+	tolerance += scale(r.gap, maxRate) // what a fast clock gains in a hole
 	// A burst gains on arrival with each frame, and none of them is a jump.
 	return media > r.latest+tolerance && media > c.highest+c.interval+tolerance
 }

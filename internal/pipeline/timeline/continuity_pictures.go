@@ -102,16 +102,18 @@ func (c *continuity) repeatedPicture(r *reading) position {
 	return c.advanceTo(p)
 }
 
-// followArrival times a picture by its arrival. Unless another track shows the
-// delay, it keeps a nearly even pace, so that jitter and stalls do not show.
+// followArrival times a picture by its arrival. It keeps a nearly even
+// pace, so that jitter and stalls do not show.
 func (c *continuity) followArrival(r *reading) time.Duration {
 	if c.interval == 0 {
 		c.interval = c.pictures.repeatedFor / time.Duration(c.pictures.repeats)
 	}
 	interval := max(c.interval, 2*minInterval)
 	off := r.byArrival - c.highest - interval
-	if !r.shared && (off < 0 || !r.frame.AfterLoss && off < maxLead) {
-		off = clamp(off/2, interval/2)
+	if off < 0 || !r.frame.AfterLoss && off < maxLead {
+		off = min(max(off/2, -interval/2), interval/4)
+	} else if off < maxJitter {
+		off = min(off, interval) // a lone loss, and jitter
 	}
 	advance := max(interval+off, minInterval)
 	c.interval += (min(advance, 2*interval) - c.interval) / 32

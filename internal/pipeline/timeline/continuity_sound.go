@@ -26,6 +26,10 @@ type soundHistory struct {
 
 	// The three measures of the audio that came without holes.
 	samples, stamps, arrivals time.Duration
+	// How far the first two can part by rounding, and the most that they have in one step.
+	rounding, widest time.Duration
+	// samplesProven says that arrival has sided with the samples. No later delay undoes that.
+	samplesProven bool
 }
 
 // nextSound lays audio end to end, but for the holes that its timestamps show.
@@ -35,14 +39,13 @@ func (c *continuity) nextSound(r *reading) position {
 	step, end := r.stamp-c.stamp, c.highest+scale(c.interval, sampleScale)
 	p := position{media: end}
 	gap := scale(step, stampScale) - scale(h.sinceStamp, sampleScale)
-	tick := time.Second/time.Duration(r.frame.Format.ClockRate) + time.Microsecond
 
 	switch {
 	case step == 0 && r.frame.AfterLoss && h.sinceStamp > maxWobble:
 		p.media, p.inserted = c.implied(r, end+r.duration)
 		p.guessed = true
 	case step == 0: // one frame in several packets, or a stuck clock
-	case gap.Abs() <= tick:
+	case gap.Abs() <= r.tick():
 		h.wobbling = max(h.wobbling-1, 0)
 		if p.media += gap; h.wobbling == 0 {
 			h.residue = 0
@@ -91,15 +94,19 @@ func (h *soundHistory) isHole(r *reading, gap time.Duration) bool {
 
 func (h *soundHistory) count(r *reading, step time.Duration) {
 	h.samples, h.stamps, h.arrivals = h.samples+h.sinceStamp, h.stamps+step, h.arrivals+r.gap
+	h.rounding, h.widest = h.rounding+r.tick(), max(h.widest, (step-h.sinceStamp).Abs())
+	if fast := h.stamps - h.samples; fast >= scaleEvidence && (h.arrivals-h.samples).Abs() < fast/4 {
+		h.samplesProven = true
+	}
 }
 
 // scales returns the true length of a unit of timestamps and of samples. Where
 // the two disagree the samples are right, unless arrival sides with the timestamps.
 func (h *soundHistory) scales() (stamps, samples float64) {
 	switch apart := (h.stamps - h.samples).Abs(); {
-	case apart < scaleEvidence || h.stamps <= 0 || h.samples <= 0:
+	case apart < scaleEvidence && (apart <= h.rounding || apart < 4*h.widest) || h.stamps <= 0 || h.samples <= 0:
 		return 1, 1
-	case (h.arrivals - h.stamps).Abs() < apart/4:
+	case apart >= scaleEvidence && !h.samplesProven && (h.arrivals-h.stamps).Abs() < apart/4:
 		return 1, ratio(h.stamps, h.samples)
 	default:
 		return ratio(h.samples, h.stamps), 1

@@ -62,6 +62,7 @@ type delay struct {
 	floors       []sample
 
 	steps           []step        // since the last level
+	drained         time.Duration // the sum of other steps since the lag left its base
 	flat, sinceStep time.Duration // of media
 	// creep is the lag less all steps; lowest and highest bound it while flat.
 	creep, lowest, highest time.Duration
@@ -70,6 +71,8 @@ type delay struct {
 	level       sample // where the lag was last flat
 	base        sample // the lag of a frame that no queue delayed
 	aboveBaseAt time.Duration
+	// fell is the last fall of the base, which is taken for a shorter path.
+	fell time.Duration
 	// wander is how far the base has crept, which is the drift of a nearly true clock.
 	wander time.Duration
 }
@@ -94,8 +97,8 @@ func (d *delay) add(s sample) (closed bool) {
 	// A queue can fill by a third of the time that passes, with no step.
 	rise := d.above(s, d.last)
 	stopped := rise > minStep+(s.media-d.last.media)/3
-	jumped := rise < -minStep && d.skipped > minStep && d.settled
-	stepped := (stopped || jumped) && !d.lost
+	jumped := rise < -minStep-scale(s.arrival()-d.last.arrival(), maxRate) && d.skipped > minStep && d.settled
+	stepped := (stopped || jumped) && (!d.lost || rise > maxLead)
 	if closed = stepped || max(s.media-d.first.media, s.arrival()-d.first.arrival()) >= bucketTime; closed {
 		d.closeBucket()
 		d.first, d.least, d.opening = s, s, step{}
@@ -119,7 +122,7 @@ func (d *delay) floor() sample {
 // openStep returns what is left of the step that opened the bucket, if it counts.
 func (d *delay) openStep() (step, bool) {
 	size := d.above(d.least, d.floor())
-	return step{d.opening.after, size, d.floor()}, d.opening.size != 0 && size.Abs() >= minStep && size > 0 == (d.opening.size > 0)
+	return step{after: d.opening.after, size: size, from: d.floor()}, d.opening.size != 0 && size.Abs() >= minStep && size > 0 == (d.opening.size > 0)
 }
 
 func (d *delay) closeBucket() {
@@ -136,7 +139,16 @@ func (d *delay) closeBucket() {
 		d.flat, d.lowest, d.highest = 0, d.creep, d.creep
 	}
 	// A step that has drained was a stall.
-	d.steps = slices.DeleteFunc(d.steps, func(s step) bool { return s.size > 0 && d.above(d.least, s.from) < s.size/3 })
+	d.steps = slices.DeleteFunc(d.steps, func(s step) bool {
+		drained := s.size > 0 && d.above(d.least, s.from) < s.size/3
+		if drained {
+			d.drained += s.size
+		}
+		return drained
+	})
+	if d.above(d.least, d.base) < minStep {
+		d.drained = 0
+	}
 	// Only time that frames vouch for counts, or one long hole would pass for flat.
 	span := min(max(d.last.media-d.first.media, d.least.media-d.floor().media), 2*bucketTime)
 	d.flat, d.sinceStep = d.flat+span, d.sinceStep+span
@@ -149,98 +161,6 @@ func (d *delay) inDoubt() bool {
 		return true
 	}
 	return len(d.steps) > 0 && d.sinceStep < maxDoubt && d.above(d.least, d.level).Abs() >= minStep
-}
-
-// isFlat reports whether the lag has been flat for long enough to judge.
-func (d *delay) isFlat() bool {
-	needed := flatTime
-	if !d.settled && len(d.steps) == 0 || d.inserted > 0 {
-		needed = shortFlatTime
-	}
-	return d.flat >= needed && (len(d.steps) == 0 || d.sinceStep >= shortFlatTime || d.flat >= 2*flatTime)
-}
-
-// judge takes the present lag as the new level. It returns the steps that the
-// clock made, for the caller to take out with shift.
-func (d *delay) judge(reported time.Duration) (proven []step) {
-	now := d.floor()
-	now.lag -= d.creep - d.lowest
-	rise, excess := d.above(now, d.level), d.above(now, d.base)
-	if d.above(d.level, d.base) < maxLowLag {
-		proven = d.stepsAddingUpTo(rise, stepTolerance)
-	}
-	if proven == nil && d.settled {
-		proven = d.explain(excess, reported)
-	}
-	for _, s := range proven {
-		now = now.shifted(s.size)
-	}
-	if d.followBase(now); proven != nil || d.above(now, d.base) < minStep {
-		d.steps, d.guessed = d.steps[:0], false
-	}
-	d.level, d.settled = now, true
-	return proven
-}
-
-// explain looks for a cause of a level that is off the base, where no clean step
-// led to it: a queue or a loss may have hidden one. The top of a queue is flat
-// too, so a rise must last longer.
-func (d *delay) explain(excess, reported time.Duration) []step {
-	switch {
-	case excess.Abs() < minStep || excess > 0 && d.flat < longFlatTime:
-		return nil
-	case d.guessed:
-		return []step{{after: d.guessedAfter, size: excess}}
-	case (reported - excess).Abs() < min(reportNoise, excess.Abs()/3):
-		return d.stepNow(excess)
-	case excess < 0 && d.inserted > 0:
-		return d.stepNow(max(excess, -d.inserted))
-	default:
-		return d.stepsAddingUpTo(excess, excess/2)
-	}
-}
-
-// stepNow returns a step whose true place is unknown, or has left.
-func (d *delay) stepNow(size time.Duration) []step {
-	return []step{{after: d.floor().media - 1, size: size}}
-}
-
-func (d *delay) followBase(level sample) {
-	excess := d.above(level, d.base)
-	switch {
-	case !d.settled || excess < -minStep:
-		d.base = level
-	case excess < minStep:
-		followed := clamp(excess, scale(min(level.media-d.base.media, maxQueue).Abs(), maxWander))
-		d.base, d.wander = sample{level.media, level.lag - excess + followed}, d.wander+followed
-	case level.media-d.aboveBaseAt > maxQueue: // the path has changed
-		d.base = level
-	default:
-		return
-	}
-	d.aboveBaseAt = level.media
-}
-
-// stepsAddingUpTo returns a run of steps that explains a change in lag. Steps
-// outside it were stalls, which have drained.
-func (d *delay) stepsAddingUpTo(change, tolerance time.Duration) []step {
-	if change.Abs() < minStep {
-		return nil
-	}
-	for length := len(d.steps); length > 0; length-- {
-		for start := len(d.steps) - length; start >= 0; start-- {
-			run, rest := d.steps[start:start+length], change
-			for _, s := range run {
-				rest -= s.size
-			}
-			if rest.Abs() <= max(tolerance, stepTolerance) {
-				run = slices.Clone(run)
-				run[length-1].size += rest
-				return run
-			}
-		}
-	}
-	return nil
 }
 
 // shift moves the samples after a media time, as their frames are moved.

@@ -15,6 +15,8 @@ const (
 	// something else points to the clock.
 	trendAlone        = 25 * time.Second
 	trendCorroborated = 4 * time.Second
+	// minShare is how many of the samples must lie on it. A line across a step has few.
+	minShare = 0.3
 	// Wander is left alone until it reaches firstWander, so that a true clock's
 	// times stay exact. From then on it is corrected at each nextWander.
 	firstWander = 200 * time.Millisecond
@@ -28,6 +30,8 @@ var usualRates = [...]float64{1000, 8000, 11025, 12000, 16000, 22050, 24000, 320
 type drift struct {
 	trend trend
 	line  line // in force if its slope is not 0
+	// sloping says that a line fits the samples, be it believed yet or not.
+	sloping bool
 	// supported is the arrival time of the last sample on that line.
 	supported time.Duration
 	corrected time.Duration // of the delay's wander
@@ -38,7 +42,8 @@ type drift struct {
 func (t *Track) correctDrift() {
 	d, floor := &t.drift, t.delay.floor()
 	if !t.delay.inDoubt() && d.trend.add(floor) {
-		if l, ok := d.trend.fit(); ok && t.believes(l) {
+		l, ok := d.trend.fit()
+		if d.sloping = l.throughout; ok && t.believes(l) {
 			t.advise(l.slope)
 			if math.Abs(l.slope) <= maxRate {
 				t.setRate(l)
@@ -58,6 +63,12 @@ func (t *Track) correctDrift() {
 	}
 }
 
+// drifts reports whether a change in the track's lag may be a trend that is not yet believed.
+func (t *Track) drifts() bool {
+	pending := func(d *drift) bool { return d.sloping && d.line.slope == 0 }
+	return pending(&t.drift) || pending(&t.timeline.leader.drift)
+}
+
 // refuted reports whether the lag has left the line in force: at once if it is
 // below, and after patience if it is above.
 func (d *drift) refuted(s sample, patience time.Duration) bool {
@@ -74,10 +85,11 @@ func (t *Track) believes(l line) bool {
 	agrees := func(slope float64) bool { return math.Abs(slope-l.slope) < math.Abs(l.slope)/4 }
 	reported, known := t.reports.slope()
 	switch _, usual := t.trueRate(l.slope); {
-	case l.span < trendCorroborated:
+	case l.span < trendCorroborated || l.share < minShare:
 		return false
 	case math.Abs(l.slope) > maxRate:
-		return l.throughout && (usual || l.span >= trendAlone)
+		// A stall that drains looks like a fast clock for some seconds.
+		return l.throughout && (usual && (l.slope > 0 || l.span >= trendAlone/2) || l.span >= trendAlone)
 	case known && agrees(reported):
 		return true
 	case known && t.reports.exact():
@@ -97,7 +109,7 @@ func (t *Track) believes(l line) bool {
 func (t *Track) setRate(l line) {
 	t.drift.line = l
 	slewTime := driftSlewTime
-	if t.follows() {
+	if t.follows() || math.Abs(l.slope) >= advisedRate {
 		slewTime = syncSlewTime
 	}
 	if !t.correction.setRate(l.slope, t.drift.trend.samples[0].media, t.continuity.highest, slewTime) {
@@ -140,5 +152,6 @@ func (t *Track) errorPPM() float64 {
 	if age := t.arrival - t.firstArrival; age > trendAlone {
 		slope += ratio(t.delay.wander, age)
 	}
-	return (1/(1+slope) - 1) * 1e6
+	stampScale, _ := t.continuity.sound.scales()
+	return (1/((1+slope)*stampScale) - 1) * 1e6
 }

@@ -70,9 +70,9 @@ func (h *heldFrames) earliest() time.Duration {
 }
 
 // shift moves a track's frames after a media time.
-func (h *heldFrames) shift(t *Track, after, by time.Duration) {
+func (h *heldFrames) shift(t *Track, after, by, front time.Duration) {
 	for i := range h.units {
-		if u := &h.units[i]; u.track == t && u.media > after {
+		if u := &h.units[i]; u.track == t && u.media > after && u.target > front {
 			u.media, u.target = u.media+by, u.target+by
 		}
 	}

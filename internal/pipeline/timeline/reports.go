@@ -54,7 +54,7 @@ func (t *Track) Report(wallclock time.Duration, timestamp uint32, arrival time.T
 // takeReport compares the pending report with the frame that has just come.
 func (t *Track) takeReport() {
 	r, l := &t.reports, t.timeline
-	if r.pending.wallclock == 0 || t.continuity.pictures.doubted {
+	if r.pending.wallclock == 0 || t.continuity.pictures.doubted || t.continuity.sound.sinceStamp > maxPathDifference {
 		return
 	}
 	next := r.pending

@@ -13,8 +13,8 @@ const (
 	MaxUncorroboratedSilence = time.Hour
 	// soundSlack is how far audio may be from its target and still lie end to end.
 	soundSlack = 15 * time.Millisecond
-	// muteDelay is how far the silence of a mute stays behind the video.
-	muteDelay = 2 * time.Second
+	// muteDelay is how far the silence of a mute stays behind the video, beyond the latency.
+	muteDelay = time.Second
 	// minLeadIn is the least by which a track must start late to get silence before it.
 	minLeadIn = 60 * time.Millisecond
 )
@@ -87,10 +87,10 @@ func (t *Track) placeSound(u *unit) int64 {
 // fillMute writes silence as time passes, while a picture shows that the
 // network works and it is the sound that has stopped.
 func (t *Track) fillMute(picture *unit) {
-	s := &t.sound
-	if muted := picture.arrival - s.arrival; s.begun && muted > muteDelay && t.arrival == s.arrival {
-		mute := unit{arrival: picture.arrival - muteDelay, corroborated: true}
-		until := min(t.ticks(picture.target), s.heard+t.ticks(muted)) - t.ticks(muteDelay)
+	s, behind := &t.sound, muteDelay+max(t.timeline.Latency, muteDelay)
+	if muted := picture.arrival - s.arrival; s.begun && muted > behind && t.arrival == s.arrival {
+		mute := unit{arrival: picture.arrival - behind, corroborated: true}
+		until := min(t.ticks(picture.target), s.heard+t.ticks(muted)) - t.ticks(behind)
 		if until-s.end >= t.ticks(bucketTime/4) {
 			t.fillUntil(until, &mute)
 		}

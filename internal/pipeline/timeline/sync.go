@@ -7,9 +7,6 @@ import (
 )
 
 const (
-	// alignmentTime is how long a recorded track is held at its start, to align it
-	// on more than its first frame.
-	alignmentTime = 1600 * time.Millisecond
 	// syncTolerance is the error between sound and picture that is left alone.
 	syncTolerance = 35 * time.Millisecond
 	// syncSamples is how many floors in a row must show an error.
@@ -17,6 +14,11 @@ const (
 	// maxSlewed is the largest error that video is slewed by. Beyond it, the
 	// track that is behind jumps forward.
 	maxSlewed = time.Second
+	// followerShare is how much of a difference in lag must lie on its trend. No
+	// queue shows in it, so little may be off.
+	followerShare = 0.7
+	// skipMemory is how long a jump in a track's timestamps may explain an error.
+	skipMemory = 15 * time.Second
 	// reportWait is how long an error in arrival waits for the word of sender
 	// reports that have been exact so far.
 	reportWait = 6 * time.Second
@@ -32,6 +34,7 @@ type follower struct {
 	compared       time.Duration // the arrival of the last floor compared
 	errors         []time.Duration
 	wrongSince     time.Duration // 0 while in step
+	wasInStep      bool
 }
 
 // lagBehind returns how much more lag a floor has than the track had at that moment.
@@ -46,10 +49,16 @@ func (t *Track) lagBehind(floor sample) (time.Duration, bool) {
 	}
 	from, to := floors[next-1], floors[next]
 	span, rise := to.arrival()-from.arrival(), to.lag-from.lag
-	if span > 3*bucketTime || rise.Abs() > trendTolerance+span/3 {
+	if span > 3*bucketTime || rise.Abs() > trendTolerance+span/3 && (next < 2 || !straight(floors[next-2], from, to)) {
 		return 0, false // a hole, a stall or a burst
 	}
 	return floor.lag - from.lag - scale(rise, ratio(floor.arrival()-from.arrival(), span)), true
+}
+
+// straight reports whether three floors lie on a line, as while a queue drains.
+func straight(a, b, c sample) bool {
+	l := line{through: a, slope: ratio(b.lag-a.lag, b.media-a.media)}
+	return b.media > a.media && l.above(c).Abs() < trendTolerance/2
 }
 
 // follow compares the track's new floors with the leader's.
@@ -73,7 +82,7 @@ func (t *Track) follow() {
 	lowest, highest := slices.Min(f.errors), slices.Max(f.errors)
 	switch {
 	case lowest < syncTolerance && highest > -syncTolerance:
-		f.wrongSince = 0
+		f.wrongSince, f.wasInStep = 0, true
 	case highest-lowest <= flatRange:
 		t.weighSyncError(median(f.errors[syncSamples/2:]))
 	}
@@ -81,10 +90,11 @@ func (t *Track) follow() {
 
 func (t *Track) followRate(difference sample) {
 	d := &t.drift
-	if t.delay.inDoubt() || t.timeline.leader.delay.inDoubt() || !d.trend.add(difference) {
+	if t.delay.inDoubt() != t.timeline.leader.delay.inDoubt() || !d.trend.add(difference) {
 		return
 	}
-	if l, ok := d.trend.fit(); ok && l.throughout && l.span >= trendCorroborated && math.Abs(l.slope) <= 2*maxRate {
+	l, ok := d.trend.fit()
+	if d.sloping = l.throughout; ok && l.share >= followerShare && l.span >= trendCorroborated && math.Abs(l.slope) <= 2*maxRate {
 		t.setRate(l)
 		media := t.continuity.highest
 		t.correction.add(-l.above(sample{media, t.correction.line(media) + t.follower.pathDifference}), media, syncSlewTime)
@@ -113,7 +123,12 @@ func (t *Track) weighSyncError(early time.Duration) {
 			return
 		}
 	}
-	if !t.takeOutIfExplains(early) && !leader.takeOutIfExplains(-early) {
+	switch {
+	case t.takeOutIfExplains(early) || leader.takeOutIfExplains(-early):
+	case early < -minStep && f.wasInStep && !t.drifts() && t.arrival-t.skippedAt > skipMemory:
+		// The video has left nothing out, so it is the sound whose clock has stopped.
+		leader.takeOutNow(leader.delay.stepNow(-early))
+	default:
 		t.bringIntoStep(early)
 		if early.Abs() >= minStep {
 			t.delay.restart()
@@ -125,16 +140,17 @@ func (t *Track) weighSyncError(early time.Duration) {
 // takeOutIfExplains corrects the track if its own lag shows the same change.
 func (t *Track) takeOutIfExplains(change time.Duration) bool {
 	d := &t.delay
-	steps := d.stepsAddingUpTo(change, change/4)
-	if steps == nil && d.settled && change.Abs() >= minStep && (d.above(d.floor(), d.base)-change).Abs() <= syncTolerance {
+	steps := d.stepsAddingUpTo(change, change.Abs()/4)
+	if steps == nil && d.settled && !t.drifts() && change.Abs() >= minStep && (d.above(d.floor(), d.base)-change).Abs() <= syncTolerance {
 		steps = d.stepNow(change)
 	}
-	if steps == nil {
-		return false
+	if steps == nil && change < -minStep && (d.fell-change).Abs() <= syncTolerance {
+		steps, d.base, d.fell = d.stepNow(change), d.base.shifted(change), 0
 	}
-	t.takeOut(steps)
-	d.steps, d.level = d.steps[:0], d.floor()
-	return true
+	if steps != nil {
+		t.takeOutNow(steps)
+	}
+	return steps != nil
 }
 
 // bringIntoStep makes a track later by so much, as against the leader.
@@ -142,10 +158,8 @@ func (t *Track) bringIntoStep(by time.Duration) {
 	leader := t.timeline.leader
 	switch {
 	case by < -maxSlewed:
-		leader.mended -= by
 		leader.move(-by)
 	case by > maxSlewed || t.audio:
-		t.mended += by
 		t.move(by)
 	default:
 		t.correction.add(by, t.continuity.highest, syncSlewTime)
@@ -160,87 +174,6 @@ func (l *Timeline) forgetOffsets() {
 		t.follower.errors, t.follower.wrongSince = t.follower.errors[:0], 0
 		t.follower.compared = t.arrival
 		t.reports.forget()
-	}
-}
-
-// align is the last chance to move a track freely, just before its first frame leaves.
-func (l *Timeline) align(t *Track, first *unit) {
-	reference := t
-	if i := slices.IndexFunc(l.tracks, func(other *Track) bool { return other.placed }); i >= 0 {
-		reference = l.tracks[i]
-	}
-	for _, other := range l.tracks {
-		// All are aligned before any leaves, so that the stream's start is known.
-		if other != reference && other.begun && (other == t || !l.placed) {
-			by := other.alignTo(reference)
-			if other == t && l.held.empty() {
-				first.target += by
-			}
-		}
-	}
-	if !l.placed {
-		l.placed, l.start = true, min(l.start, first.target, l.held.earliest())
-	}
-	t.placed = true
-}
-
-// awaitsAlignment reports whether a track's first frames are worth holding for
-// what more may be learned of its offset from the others.
-func (t *Track) awaitsAlignment(now time.Duration) bool {
-	l := t.timeline
-	if !t.begun || t.placed || len(l.tracks) == 1 {
-		return false
-	}
-	for _, other := range l.tracks {
-		if other == t || now-other.arrival > maxDoubt || !other.begun {
-			continue
-		}
-		offsets := t.offsetsFrom(other)
-		if len(offsets) < 2 || t.reports.disputes(&other.reports, median(offsets)) {
-			return true
-		}
-	}
-	return now-t.firstArrival < alignmentTime
-}
-
-// offsetsFrom returns how much later than another track's each floor came, on the timeline.
-func (t *Track) offsetsFrom(reference *Track) (offsets []time.Duration) {
-	for _, floor := range t.delay.floors {
-		if behind, ok := reference.lagBehind(floor); ok && !t.delay.inDoubt() && !reference.delay.inDoubt() {
-			media := floor.media + behind
-			offsets = append(offsets, behind+reference.target(media)-media-(t.target(floor.media)-floor.media))
-		}
-	}
-	return offsets
-}
-
-// alignTo moves a track that has not left yet, and returns by how much.
-func (t *Track) alignTo(reference *Track) (by time.Duration) {
-	if offsets := t.offsetsFrom(reference); len(offsets) > 0 {
-		by = median(offsets) - t.follower.pathDifference + reference.follower.pathDifference
-	}
-	if late, ok := t.reports.firstOffsetFrom(&reference.reports, by); ok {
-		by -= late
-		t.notePathDifference(reference, late)
-	}
-	by = t.duration(t.ticks(by))
-	t.move(by)
-	t.follower.errors = t.follower.errors[:0]
-	for _, other := range t.timeline.tracks {
-		if t == t.timeline.leader && other.follows() {
-			other.drift.trend.raise(by)
-			other.follower.errors = other.follower.errors[:0]
-		}
-	}
-	return by
-}
-
-// notePathDifference records that the track takes so much longer than another.
-func (t *Track) notePathDifference(other *Track, longer time.Duration) {
-	if t == t.timeline.leader {
-		other.follower.pathDifference -= longer
-	} else {
-		t.follower.pathDifference += longer
 	}
 }
 

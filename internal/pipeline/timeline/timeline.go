@@ -26,6 +26,8 @@ const (
 	// minStep is the least sudden change in lag that is put down to the sender's
 	// clock. Anything less is within what paths and encoders do.
 	minStep = 110 * time.Millisecond
+	// maxJitter is the longest that a radio link holds a packet up, short of a stall.
+	maxJitter = 250 * time.Millisecond
 	// maxQueue is twice the longest delay seen in a real network.
 	maxQueue = time.Minute
 	// activeFor is how long after a frame its track still shows the network's delay.
@@ -37,6 +39,9 @@ type Timeline struct {
 	// Recorded says that no reader is waiting, so that frames may be held for a
 	// few seconds while their times are in doubt.
 	Recorded bool
+	// Latency is the longest that a track's frames can wait on their way here, so
+	// that it seems to be silent while others go on.
+	Latency time.Duration
 
 	origin time.Time
 	tracks []*Track
@@ -46,6 +51,7 @@ type Timeline struct {
 
 	placed bool          // a frame has been
 	start  time.Duration // the time of the earliest
+	front  time.Duration // the latest target that has left
 }
 
 // NewTrack adds a track.
@@ -72,7 +78,7 @@ func (l *Timeline) Deadline() time.Time {
 	if l.held.empty() {
 		return time.Time{}
 	}
-	return l.origin.Add(min(l.held.first().arrival+maxHold, l.held.latest+maxDoubt))
+	return l.origin.Add(min(l.held.first().arrival+maxHold, l.held.latest+maxDoubt) + l.Latency)
 }
 
 // Advance places the frames that have been held long enough.
@@ -80,7 +86,7 @@ func (l *Timeline) Advance(now time.Time) {
 	if !clock.Due(l.Deadline(), now) {
 		return
 	}
-	at := now.Sub(l.origin)
+	at := now.Sub(l.origin) - l.Latency
 	for _, t := range l.tracks {
 		if at-t.arrival > activeFor {
 			t.Conclude()
@@ -137,6 +143,9 @@ func (l *Timeline) place(u *unit) {
 		l.align(t, u)
 	}
 	t.place(u)
+	if u.timed() {
+		t.placedMedia, l.front = u.media, max(l.front, u.target)
+	}
 	if u.timed() && !t.audio {
 		for _, other := range l.tracks {
 			other.fillMute(u)

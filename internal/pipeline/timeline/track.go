@@ -30,8 +30,10 @@ type Track struct {
 	placed   bool // a frame has left
 
 	firstArrival, arrival time.Duration
-	lastPTS               int64 // as the reassembler gave it
-	resumed               bool  // after a gap in arrivals that delay has yet to see
+	skippedAt             time.Duration // the arrival before its timestamps last jumped
+	placedMedia           time.Duration // the latest that has left
+	lastPTS               int64         // as the reassembler gave it
+	resumed               bool          // after a gap in arrivals that delay has yet to see
 
 	continuity continuity
 	delay      delay
@@ -39,8 +41,10 @@ type Track struct {
 	reports    reports
 	follower   follower
 	correction ramp
-	// mended is the sum of the steps taken out of this source's timestamps.
-	mended time.Duration
+	// firstOffset is the offset from timestamp to media time that this source began with.
+	firstOffset time.Duration
+	// postponed is a step that frames make only after a time on the timeline.
+	postponed step
 
 	pictures picturePlacer
 	sound    soundPlacer
@@ -87,7 +91,7 @@ func (t *Track) estimate(u *unit) {
 		frame: frame, stamp: t.duration(frame.PTS), gap: u.arrival - t.arrival,
 		latest: t.delay.latest(u.arrival), realTime: t.delay.settled,
 	}
-	r.byArrival, r.shared = t.byArrival(u.arrival)
+	r.byArrival = t.byArrival(u.arrival)
 	if frame.Duration > 0 {
 		r.duration = t.duration(frame.PTS+frame.Duration) - r.stamp
 	}
@@ -123,6 +127,11 @@ func (t *Track) estimate(u *unit) {
 
 	u.media = p.media + c.highest - before // measuring may have found a pause
 	u.advance, u.corroborated, u.target = p.advance, p.inserted == 0, t.target(u.media)
+	if u.target-t.postponed.size <= t.postponed.after {
+		u.target -= t.postponed.size
+	} else if p.advance > 0 && u.target-t.postponed.size > t.postponed.after+minReorder {
+		t.postponed = step{}
+	}
 }
 
 // anchor places the first frame of a source.
@@ -132,28 +141,36 @@ func (t *Track) anchor(r *reading, arrival time.Duration) position {
 	if t.begun {
 		p, unrelated := t.continuity.resume(r)
 		if unrelated {
-			t.mended, t.drift, t.follower = 0, drift{}, follower{}
+			t.firstOffset, t.drift, t.follower = t.continuity.offset, drift{}, follower{}
 			t.correction.freeze(p.media)
 			t.delay.rate = 0
 		}
 		return p
 	}
-	t.begun, t.firstArrival = true, arrival
-	if l.leader == nil || t.audio && !l.leader.audio {
+	t.begun, t.firstArrival, t.skippedAt = true, arrival, -skipMemory
+	if l.leader == nil {
 		l.leader = t
+	} else if t.audio && !l.leader.audio {
+		l.leader.drift, l.leader = drift{}, t // a follower's trend is of another kind
 	}
 	// On a whole tick, so that honest timestamps come out to the tick.
-	return t.continuity.begin(r, t.duration(t.ticks(r.byArrival)))
+	p := t.continuity.begin(r, t.duration(t.ticks(r.byArrival)))
+	t.firstOffset = t.continuity.offset
+	return p
 }
 
 // account acts on what continuity found.
 func (t *Track) account(p position, previous time.Duration) {
 	d := &t.delay
-	if d.inserted += p.inserted; p.guessed && !d.guessed && (p.inserted > 0 || d.above(d.last, d.base) > minStep || t.continuity.reorders) {
+	d.inserted += p.inserted
+	// Without a pause, a queue or B pictures, the next in line is no guess.
+	if p.guessed && !d.guessed && (p.inserted > 0 || d.above(d.last, d.base) > minStep || t.continuity.reorders) {
 		d.guessed, d.guessedAfter = true, previous
 	}
+	if p.guessed || p.skipped > minStep+3*t.continuity.interval {
+		t.skippedAt = t.arrival
+	}
 	if p.stepped != 0 {
-		t.mended -= p.stepped
 		t.listener.Discontinuity(p.stepped)
 	}
 	if p.retracted {
@@ -163,7 +180,7 @@ func (t *Track) account(p position, previous time.Duration) {
 
 // byArrival returns the media time of a frame that came now, were that all that
 // is known of it. Another track that is flowing shows the network's delay.
-func (t *Track) byArrival(arrival time.Duration) (media time.Duration, shared bool) {
+func (t *Track) byArrival(arrival time.Duration) time.Duration {
 	var best *Track
 	for _, other := range t.timeline.tracks {
 		usable := other != t && other.delay.begun && !other.continuity.stuck()
@@ -172,12 +189,14 @@ func (t *Track) byArrival(arrival time.Duration) (media time.Duration, shared bo
 		}
 	}
 	if best == nil {
-		return arrival - t.delay.last.lag, false
+		return arrival - t.delay.last.lag
 	}
-	onTimeline := best.target(best.delay.last.media) + arrival - best.delay.last.arrival()
-	own := t.continuity.highest
-	return onTimeline - (t.target(own) - own) - t.follower.pathDifference + best.follower.pathDifference,
-		arrival-best.arrival < maxWobble
+	reference := best.delay.floor()
+	if (arrival - best.arrival).Abs() < maxWobble {
+		reference = best.delay.last
+	}
+	onTimeline := best.target(reference.media) + arrival - reference.arrival()
+	return onTimeline - t.correctionAt(t.continuity.highest) - t.follower.pathDifference + best.follower.pathDifference
 }
 
 // target returns where on the timeline a media time belongs.
@@ -189,6 +208,8 @@ func (t *Track) target(media time.Duration) time.Duration {
 	return at
 }
 
+func (t *Track) correctionAt(media time.Duration) time.Duration { return t.target(media) - media }
+
 func (t *Track) follows() bool { return t.begun && !t.audio && t != t.timeline.leader }
 
 func (t *Track) inDoubt() bool { return t.resumed || t.delay.inDoubt() }
@@ -199,8 +220,12 @@ func (t *Track) Clock() (errorPPM float64, correction time.Duration) {
 	if !t.begun {
 		return 0, 0
 	}
-	media := t.continuity.highest
-	return t.errorPPM(), t.mended + t.target(media) - media
+	c := &t.continuity
+	offset := c.offset
+	if c.stuck() {
+		offset = c.pictures.candidate
+	}
+	return t.errorPPM(), offset - t.firstOffset + t.correctionAt(c.highest)
 }
 
 // ticks rounds to the nearest, which undoes the truncation in duration.

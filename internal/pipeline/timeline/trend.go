@@ -30,6 +30,7 @@ type line struct {
 	span    time.Duration // of arrival time
 	// throughout says that samples lie on it all along, and not just at its ends.
 	throughout bool
+	share      float64 // of the samples that lie on it
 }
 
 func (l line) above(s sample) time.Duration {
@@ -66,13 +67,13 @@ func (t *trend) fit() (best line, found bool) {
 	if n < 2*trendEnds {
 		return best, false
 	}
-	ends := min(n/4, trendEnds)
+	ends, span := min(n/4, trendEnds), t.samples[n-1].arrival()-t.samples[0].arrival()
 	for _, from := range t.samples[:ends] {
 		for _, to := range t.samples[n-ends:] {
-			if to.media <= from.media || (to.lag-from.lag).Abs() < flatRange {
+			if to.media <= from.media || (to.lag-from.lag).Abs() < 4*trendTolerance {
 				continue
 			}
-			l := line{through: from, slope: ratio(to.lag-from.lag, to.media-from.media), span: to.arrival() - from.arrival()}
+			l := line{through: from, slope: ratio(to.lag-from.lag, to.media-from.media), span: span}
 			if support := t.support(&l); support > most && math.Abs(l.slope) >= minRate {
 				best, most = l, support
 			}
@@ -98,5 +99,6 @@ func (t *trend) support(l *line) int {
 		return 0
 	}
 	l.throughout = min(thirds[0], thirds[1], thirds[2]) >= max(n/12, 2) && on >= n*2/5
+	l.share = float64(on) / float64(n)
 	return on
 }

@@ -15,7 +15,11 @@ func (t *Track) measure(s sample) {
 		return
 	}
 	if d.isFlat() {
-		t.takeOutTogether(d.judge(t.reports.lost()))
+		var reported time.Duration
+		if !t.drifts() {
+			reported = t.reports.lost()
+		}
+		t.takeOutTogether(d.judge(reported))
 	}
 	if open, ok := d.openStep(); ok && open.size > maxQueue {
 		d.opening = step{}
@@ -46,19 +50,21 @@ func (t *Track) takeOutTogether(steps []step) {
 	if steps == nil {
 		return
 	}
-	lag, total := t.lagOnTimeline(), t.takeOut(steps)
+	lag, at := t.lagOnTimeline(), t.target(steps[len(steps)-1].after)
+	total := t.takeOut(steps)
 	for _, other := range t.timeline.tracks {
 		d := &other.delay
 		if other == t || !d.begun {
 			continue
 		}
-		same := d.stepsAddingUpTo(total, total/4)
-		if same == nil && (t.follows() || other.follows()) && (other.lagOnTimeline()-lag).Abs() < total.Abs()/2 && (other.arrival-t.arrival).Abs() < maxDoubt {
-			same = []step{{after: min(d.floor().media, d.last.media) - 1, size: total}}
+		same := d.stepsAddingUpTo(total, total.Abs()/4)
+		inStep := (other.lagOnTimeline()-lag).Abs() < total.Abs()/2 && (other.arrival-t.arrival).Abs() < maxDoubt
+		if same == nil && inStep && (t.follows() || other.follows()) {
+			same = d.stepNow(total)
+			same[0].after = min(same[0].after, at-other.correctionAt(at))
 		}
 		if same != nil {
-			other.takeOut(same)
-			d.steps, d.level, d.guessed = d.steps[:0], d.floor(), false
+			other.takeOutNow(same)
 		}
 	}
 }
@@ -72,29 +78,44 @@ func (t *Track) lagOnTimeline() time.Duration {
 // takeOut corrects for steps that the clock made: each in its place if its
 // frames are still held, and otherwise from here on.
 func (t *Track) takeOut(steps []step) (total time.Duration) {
+	front := beforeAll
+	if l := t.timeline; t.placed && t.placedMedia > steps[0].after && l.front-t.target(t.placedMedia) < activeFor {
+		front = l.front // tracks that make the same step too late must do so at the same time
+	}
 	for _, s := range steps {
-		t.shift(s.after+total, s.size)
+		t.shift(s.after+total, s.size, front)
 		total += s.size
 	}
+	t.postponed = step{after: front, size: total}
 	if total != 0 {
-		t.mended, t.delay.inserted = t.mended+total, max(t.delay.inserted+total, 0)
+		t.delay.inserted = max(t.delay.inserted+total, 0)
 		t.timeline.forgetOffsets()
 		t.listener.Discontinuity(-total)
 	}
 	return total
 }
 
-// shift moves the frames after a media time.
-func (t *Track) shift(after, by time.Duration) {
+// takeOutNow is takeOut on the word of another track, before the lag is flat.
+func (t *Track) takeOutNow(steps []step) {
+	d := &t.delay
+	t.takeOut(steps)
+	d.steps, d.opening, d.level, d.guessed = d.steps[:0], step{}, d.floor(), false
+	if d.above(d.level, d.base) < -minStep {
+		d.base = d.level
+	}
+}
+
+// shift moves the frames after a media time, but for those up to front on the timeline.
+func (t *Track) shift(after, by, front time.Duration) {
 	t.continuity.shift(by)
 	t.delay.shift(after, by)
-	t.timeline.held.shift(t, after, by)
+	t.timeline.held.shift(t, after, by, front)
 }
 
 // move shifts all frames that have not left, for the sake of sync. It is no
 // news of delay, so what has been measured moves with them.
 func (t *Track) move(by time.Duration) {
-	t.shift(beforeAll, by)
+	t.shift(beforeAll, by, beforeAll)
 	d := &t.delay
 	d.level, d.base = d.level.shifted(by), d.base.shifted(by)
 	for i := range d.steps {

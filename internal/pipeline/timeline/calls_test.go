@@ -1,0 +1,220 @@
+package timeline
+
+import (
+	"cmp"
+	"flag"
+	"fmt"
+	"slices"
+	"sort"
+	"testing"
+	"time"
+
+	"github.com/rxd/rxd/internal/sim/callsim"
+	"github.com/rxd/rxd/reassembly"
+)
+
+var (
+	seeds     = flag.Int("seeds", 300, "how many simulated calls TestSimulatedCalls makes")
+	firstSeed = flag.Int("seed", 0, "the first of them; a lone call is printed")
+)
+
+// What users are promised.
+const (
+	syncBound      = 80 * time.Millisecond
+	settleTime     = 10 * time.Second
+	lengthBound    = 300 * time.Millisecond // in a minute
+	longTermBound  = time.Second
+	exactnessBound = 125 * time.Microsecond // a tick at 8 kHz
+)
+
+// A recording is what the timeline made of one track of a call.
+type recording struct {
+	*rig
+	sent []callsim.Event
+}
+
+// errorAt returns how far the nth frame is from where it was captured.
+func (r *recording) errorAt(n int) time.Duration { return r.frames[n].time - r.sent[n].Captured }
+
+func record(call *callsim.Call, recorded bool) (tracks [2]*recording) {
+	line := &Timeline{Recorded: recorded, Latency: 100 * ms}
+	if recorded {
+		line.Latency = time.Second
+	}
+	formats := [2]*reassembly.Format{videoFormat(!call.BPictures), audioFormat}
+	for _, track := range call.Tracks {
+		tracks[track] = &recording{rig: newRig(line, formats[track])}
+	}
+	for _, e := range call.Released(line.Latency) {
+		r, arrival := tracks[e.Track], start.Add(e.Arrival)
+		line.Advance(start.Add(e.Release))
+		if e.Report {
+			r.Report(start.Add(e.Wallclock).Sub(ntpEpoch), uint32(e.Timestamp), arrival)
+			continue
+		}
+		if e.NewSource {
+			r.Break()
+		}
+		r.sent = append(r.sent, e)
+		r.Push(&reassembly.Frame{
+			Format: r.format, Data: []byte{1}, PTS: e.Timestamp, Duration: e.Samples, Arrival: arrival, Keyframe: e.Keyframe, AfterLoss: e.AfterLoss,
+		})
+	}
+	for _, track := range call.Tracks {
+		tracks[track].Conclude()
+	}
+	line.Flush()
+	return tracks
+}
+
+// checkAlways holds a track to what no sender or network excuses.
+func checkAlways(r *recording) error {
+	if len(r.frames) != len(r.sent) {
+		return fmt.Errorf("%d of %d frames", len(r.frames), len(r.sent))
+	}
+	for i := 1; i < len(r.frames) && (r.format.InOrder || r.format == audioFormat); i++ {
+		if r.frames[i].time <= r.frames[i-1].time {
+			return fmt.Errorf("time does not rise at %v", r.sent[i].Captured)
+		}
+	}
+	return nil
+}
+
+// checkExact holds an honest track to its sender's times. It may only move from
+// its own first error toward slewTo, which is how a live reader is brought into step.
+func checkExact(r *recording, slewTo time.Duration) error {
+	slack := exactnessBound
+	if slewTo != r.errorAt(0) {
+		slack = syncTolerance / 2
+	}
+	for i := range r.frames {
+		if off := r.errorAt(i); off < min(r.errorAt(0), slewTo)-slack || off > max(r.errorAt(0), slewTo)+slack {
+			return fmt.Errorf("%s is off by %v at %v", r.format.Kind, off-r.errorAt(0), r.sent[i].Captured)
+		}
+	}
+	if len(r.warnings) > 0 {
+		return fmt.Errorf("warned: %v", r.warnings)
+	}
+	// Played back to back, each frame must be at its time: no silence is added or missing.
+	for i, frame := range r.frames {
+		if off := frame.played - r.frames[0].played - (frame.time - r.frames[0].time); r.format == audioFormat && off != 0 {
+			return fmt.Errorf("%v too much silence before %v", off, r.sent[i].Captured)
+		}
+	}
+	return nil
+}
+
+func checkLength(r, first *recording, bound time.Duration) error {
+	if off := r.errorAt(len(r.frames)-1) - first.errorAt(0); off.Abs() > bound {
+		return fmt.Errorf("length: %s is %v too long", r.format.Kind, off)
+	}
+	return nil
+}
+
+func checkSync(call *callsim.Call, video, audio *recording) error {
+	for i, picture := range video.sent {
+		recent := func(fault time.Duration) bool {
+			return picture.Captured > fault-time.Second && picture.Captured < fault+settleTime
+		}
+		n := sort.Search(len(audio.sent), func(n int) bool { return audio.sent[n].Captured >= picture.Captured })
+		if n == len(audio.sent) || audio.sent[n].Captured-picture.Captured > 40*time.Millisecond || slices.ContainsFunc(call.Faults, recent) {
+			continue
+		}
+		if late := audio.errorAt(n) - video.errorAt(i); late.Abs() > syncBound {
+			return fmt.Errorf("sync: the sound is %v late at %v", late, picture.Captured)
+		}
+	}
+	return nil
+}
+
+// checkBounds holds a call to the bounds on length and sync.
+func checkBounds(call *callsim.Call, tracks [2]*recording) error {
+	first := tracks[slices.MinFunc(call.Tracks, func(a, b callsim.Track) int {
+		return cmp.Compare(tracks[a].sent[0].Captured, tracks[b].sent[0].Captured)
+	})]
+	for _, track := range call.Tracks {
+		if err := checkLength(tracks[track], first, min(lengthBound*(call.Length/time.Minute), longTermBound)); err != nil {
+			return err
+		}
+	}
+	if len(call.Tracks) == 2 {
+		return checkSync(call, tracks[callsim.Video], tracks[callsim.Audio])
+	}
+	return nil
+}
+
+// checkPromises returns what no call may show.
+func checkPromises(call *callsim.Call, tracks [2]*recording, recorded bool) error {
+	for _, track := range call.Tracks {
+		if err := checkAlways(tracks[track]); err != nil {
+			return err
+		}
+		slewTo := tracks[track].errorAt(0)
+		if audio := tracks[callsim.Audio]; !recorded && audio != nil && (audio.errorAt(0)-slewTo).Abs() > reportTolerance/2 {
+			slewTo = audio.errorAt(0)
+		}
+		if err := checkExact(tracks[track], slewTo); err != nil && call.Sender == callsim.Honest {
+			return err
+		}
+	}
+	return nil
+}
+
+// playCall reports whether a call is honest, and whether it is within the bounds.
+func playCall(t *testing.T, seed int, recorded bool) (honest, within bool) {
+	call := callsim.New(uint64(seed))
+	if !recorded {
+		call.Faults = append(call.Faults, 0) // a reader gets the first frames before their delay is known
+	}
+	tracks := record(call, recorded)
+	if err := checkPromises(call, tracks, recorded); err != nil {
+		t.Errorf("seed %d, %v: %v", seed, call, err)
+	}
+	honest = call.Sender == callsim.Honest
+	err := checkBounds(call, tracks)
+	if err != nil {
+		if t.Logf("seed %d, %v: %v", seed, call, err); honest {
+			t.Fail()
+		}
+	}
+	for _, track := range call.Tracks {
+		if *seeds == 1 {
+			tracks[track].print(t)
+		}
+	}
+	return honest, err == nil
+}
+
+func TestSimulatedCalls(t *testing.T) {
+	for name, recorded := range map[string]bool{"recorded": true, "live": false} {
+		t.Run(name, func(t *testing.T) {
+			honest, missed := 0, 0
+			for n := range *seeds {
+				isHonest, within := playCall(t, *firstSeed+n, recorded)
+				if isHonest {
+					honest++
+				}
+				if !within {
+					missed++
+				}
+			}
+			if t.Logf("%d of %d calls are within the bounds; %d are honest", *seeds-missed, *seeds, honest); missed*100 > *seeds {
+				t.Fail()
+			}
+		})
+	}
+}
+
+// print shows each change in a track's error and delay.
+func (r *recording) print(t *testing.T) {
+	var last callsim.Event
+	var lastError time.Duration
+	for i, e := range r.sent {
+		delay := e.Arrival - e.Captured
+		if i == 0 || (r.errorAt(i)-lastError).Abs() > max(40*ms, lastError.Abs()/4) || (delay-last.Arrival+last.Captured).Abs() > time.Second {
+			last, lastError = e, r.errorAt(i)
+			t.Logf("%s %v: error %v, delay %v, after loss %t", r.format.Kind, e.Captured, lastError.Round(time.Millisecond), delay.Round(time.Millisecond), e.AfterLoss)
+		}
+	}
+	t.Log(r.warnings)
+}
