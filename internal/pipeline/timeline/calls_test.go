@@ -133,7 +133,7 @@ func checkBounds(call *callsim.Call, tracks [2]*recording) error {
 		return cmp.Compare(tracks[a].sent[0].Captured, tracks[b].sent[0].Captured)
 	})]
 	for _, track := range call.Tracks {
-		if err := checkLength(tracks[track], first, min(lengthBound*(call.Length/time.Minute), longTermBound)); err != nil {
+		if err := checkLength(tracks[track], first, min(scale(lengthBound, call.Length.Minutes()), longTermBound)); err != nil {
 			return err
 		}
 	}

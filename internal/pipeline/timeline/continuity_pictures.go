@@ -84,11 +84,11 @@ func (c *continuity) nextPicture(r *reading) position {
 func (c *continuity) repeatedPicture(r *reading) position {
 	h := &c.pictures
 	h.repeats, h.repeatedFor = h.repeats+1, h.repeatedFor+r.gap
-	patience := repeatTime
+	timeout := repeatTime
 	if opaque(r) {
-		patience = minReorder
+		timeout = minReorder
 	}
-	if h.repeats <= maxRepeats && c.interval > 0 || h.repeatedFor < patience {
+	if h.repeats <= maxRepeats && c.interval > 0 || h.repeatedFor < timeout {
 		if inOrder(r) {
 			return c.advanceTo(position{media: c.highest + minInterval})
 		}

@@ -70,14 +70,14 @@ func (t *Track) drifts() bool {
 }
 
 // refuted reports whether the lag has left the line in force: at once if it is
-// below, and after patience if it is above.
-func (d *drift) refuted(s sample, patience time.Duration) bool {
+// below, and after a timeout if it is above.
+func (d *drift) refuted(s sample, timeout time.Duration) bool {
 	off := d.line.above(s)
 	if d.line.slope == 0 || off.Abs() < 2*minStep {
 		d.supported = s.arrival()
 		return false
 	}
-	return off < 0 || s.arrival()-d.supported > patience
+	return off < 0 || s.arrival()-d.supported > timeout
 }
 
 // believes weighs a trend against the other evidence.

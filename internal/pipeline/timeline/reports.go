@@ -72,7 +72,7 @@ func (t *Track) takeReport() {
 	if d := &t.delay; d.above(d.floor(), d.base).Abs() < minStep {
 		r.baseline = next.skew
 	}
-	if plausible && (r.zero == 0 || r.agreeWithin(reportNoise)) {
+	if plausible && (r.zero == 0 || r.agree()) {
 		r.zero = -next.skew
 	}
 
@@ -92,15 +92,16 @@ func (r *reports) last() report { return r.kept[len(r.kept)-1] }
 // lost returns the time that the timestamps have lost against the wall clock
 // since the lag was last at its base.
 func (r *reports) lost() time.Duration {
-	if r.baseline == 0 || !r.agreeWithin(reportNoise) {
+	if r.baseline == 0 || !r.agree() {
 		return 0
 	}
 	return r.baseline - r.last().skew
 }
 
-func (r *reports) agreeWithin(tolerance time.Duration) bool {
+// agree reports whether the last two reports differ by no more than noise.
+func (r *reports) agree() bool {
 	n := len(r.kept)
-	return n > 1 && (r.kept[n-1].skew-r.kept[n-2].skew).Abs() <= tolerance
+	return n > 1 && (r.kept[n-1].skew-r.kept[n-2].skew).Abs() <= reportNoise
 }
 
 // exact reports whether the reports all agree, and so vouch for the timestamps between them.
@@ -139,8 +140,8 @@ func (r *reports) offsetFrom(other *reports) (time.Duration, bool) {
 	lowest, highest := r.bounds()
 	otherLowest, otherHighest := other.bounds()
 	late := (lowest - otherLowest + highest - otherHighest) / 2
-	clear := min(len(r.kept), len(other.kept)) == keptReports && late.Abs() > reportTolerance+2*(highest-lowest+otherHighest-otherLowest)
-	return late, (clear || r.exact() && other.exact()) && late.Abs() <= maxReportedOffset
+	beyondNoise := min(len(r.kept), len(other.kept)) == keptReports && late.Abs() > reportTolerance+2*(highest-lowest+otherHighest-otherLowest)
+	return late, (beyondNoise || r.exact() && other.exact()) && late.Abs() <= maxReportedOffset
 }
 
 // firstOffsetFrom is offsetFrom for a track that has not left yet and is about to
@@ -160,7 +161,7 @@ func (r *reports) firstOffsetFrom(other *reports, moved time.Duration) (time.Dur
 // disputes reports whether a lone report contradicts arrival, so that the next is worth waiting for.
 func (r *reports) disputes(other *reports, moved time.Duration) bool {
 	late, believable := r.firstOffsetFrom(other, moved)
-	return believable && late.Abs() > reportNoise && !(r.agreeWithin(reportNoise) && other.agreeWithin(reportNoise))
+	return believable && late.Abs() > reportNoise && (!r.agree() || !other.agree())
 }
 
 func (r *reports) shift(by time.Duration) {

@@ -94,8 +94,8 @@ func TestForgedTimestampsMakeNoMoreSilenceThanTimeHasPassed(t *testing.T) {
 	for _, jump := range []time.Duration{70 * ms, second, maxLead - ms, time.Hour} {
 		r := newRig(&Timeline{Recorded: true}, audioFormat)
 		const packets, spacing = 5000, ms
-		for n := range time.Duration(packets) {
-			r.pushFrame(reassembly.Frame{AfterLoss: true, Duration: 1}, n*jump, n*spacing)
+		for n := range packets {
+			r.pushFrame(reassembly.Frame{AfterLoss: true, Duration: 1}, time.Duration(n)*jump, time.Duration(n)*spacing)
 		}
 		if r.Flush(); r.silence > packets*spacing+maxLead+second || len(r.frames) != packets {
 			t.Errorf("jumps of %v: %v of silence and %d frames", jump, r.silence, len(r.frames))
@@ -145,8 +145,8 @@ func TestHeldFramesHaveCeilings(t *testing.T) {
 		r, data := newRig(line, videoFormat(true)), make([]byte, size)
 		newRig(line, audioFormat) // which the video waits for
 		most := 0
-		for n := range time.Duration(min(2*maxHeldFrames, 2*maxHeldBytes/size)) {
-			r.pushFrame(reassembly.Frame{Data: data}, n*40*ms, 0)
+		for n := range min(2*maxHeldFrames, 2*maxHeldBytes/size) {
+			r.pushFrame(reassembly.Frame{Data: data}, time.Duration(n)*40*ms, 0)
 			most = max(most, len(line.held.units))
 		}
 		if want := min(maxHeldFrames, maxHeldBytes/size); most != want {
@@ -183,8 +183,8 @@ func TestAdviceNamesTheTrueRate(t *testing.T) {
 func TestRegularGaps(t *testing.T) {
 	for spacing, want := range map[time.Duration]time.Duration{2 * packetTime: 20 * second, packetTime: 10 * second} {
 		r := newRig(&Timeline{Recorded: true}, audioFormat)
-		for n := range time.Duration(500) {
-			r.push(2*n*packetTime, n*spacing)
+		for n := range 500 {
+			r.push(time.Duration(2*n)*packetTime, time.Duration(n)*spacing)
 		}
 		r.Flush()
 		near(t, "length", r.played, want, 2*packetTime)

@@ -117,6 +117,8 @@ func (c *Call) String() string {
 
 func pick[T any](random *rand.Rand, choices []T) T { return choices[random.IntN(len(choices))] }
 
+func (c *Call) sign() int { return pick(c.random, []int{-1, 1}) }
+
 // between returns a random time in a range of seconds.
 func (c *Call) between(least, most float64) time.Duration {
 	return seconds(least + (most-least)*c.random.Float64())

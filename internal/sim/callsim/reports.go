@@ -20,7 +20,7 @@ var AllReports = []Reports{NoReports, TrueReports, NoisyReports, OneWrong, Wallc
 // reporter returns the function that makes a track's reports, about 5 s apart (RFC 3550 §6.2).
 func (c *Call) reporter() func(Track, *senderClock) []Event {
 	wrongAt, wrongTrack := c.between(0, 40), pick(c.random, c.Tracks)
-	wrongBy := pick(c.random, []time.Duration{-1, 1}) * pick(c.random, []time.Duration{c.between(0.2, 3), c.between(3, 3600)})
+	wrongBy := time.Duration(c.sign()) * pick(c.random, []time.Duration{c.between(0.2, 3), c.between(3, 3600)})
 	return func(track Track, k *senderClock) (reports []Event) {
 		wrong := c.Reports == OneWrong && track == wrongTrack
 		for at := k.start + c.between(0, 3); c.Reports != NoReports && at < c.Length; at += c.between(2.5, 7.5) {

@@ -116,7 +116,7 @@ func (c *Call) fault() senderClock {
 	k := senderClock{speed: 1}
 	onFrame := func(least, most float64) time.Duration { return c.between(least, most).Round(200 * time.Millisecond) }
 	signed := func() time.Duration {
-		return pick(c.random, []time.Duration{-1, 1}) * pick(c.random, []time.Duration{onFrame(0.3, 1), onFrame(1, 5), onFrame(5, 3600)})
+		return time.Duration(c.sign()) * pick(c.random, []time.Duration{onFrame(0.3, 1), onFrame(1, 5), onFrame(5, 3600)})
 	}
 	at := onFrame(5, 20)
 	switch c.Sender {
@@ -134,7 +134,7 @@ func (c *Call) fault() senderClock {
 		k.steps = []span{{at, signed()}, {at + onFrame(5, 20), signed()}}
 	case WrongStamps, WrongCrystal:
 		if c.ClockError == 0 { // spread evenly over the orders of magnitude
-			c.ClockError = pick(c.random, []float64{-1, 1}) * 1e-4 * math.Pow(2000, c.random.Float64())
+			c.ClockError = float64(c.sign()) * 1e-4 * math.Pow(2000, c.random.Float64())
 		}
 		k.speed += c.ClockError
 	case Restart:
