@@ -44,16 +44,19 @@ its tracks if its URL is the argument, but not if it is in a config.`,
 			return c.stream.takeSource(args)
 		},
 		RunE: func(command *cobra.Command, _ []string) error {
-			streams, err := c.plan(command.Context(), command.Flags().NFlag())
+			if c.path != "" {
+				return c.checkConfig(command)
+			}
+			stream, err := c.plan(command.Context())
 			if err != nil {
 				return usageError{err}
 			}
 			if c.stream.stream.URL != "" {
-				if streams[0], err = askCamera(command.Context(), streams[0].Camera); err != nil {
+				if stream, err = askCamera(command.Context(), stream.Camera); err != nil {
 					return err
 				}
 			}
-			return printPlans(command.OutOrStdout(), command.ErrOrStderr(), streams)
+			return printPlans(command.OutOrStdout(), command.ErrOrStderr(), []*plan.Stream{stream}, describePlan)
 		},
 	}
 	flags := command.Flags()
@@ -63,18 +66,29 @@ its tracks if its URL is the argument, but not if it is in a config.`,
 	return command
 }
 
-func (c *checkCommand) plan(ctx context.Context, flagsGiven int) ([]*plan.Stream, error) {
-	if c.path != "" {
-		if flagsGiven > 1 {
-			return nil, errors.New("--config goes with no other flag: put the stream's settings in the file")
-		}
-		settings, err := config.Load(c.path)
-		if err != nil {
-			return nil, err
-		}
-		return plan.All(settings)
+func (c *checkCommand) checkConfig(command *cobra.Command) error {
+	if command.Flags().NFlag() > 1 {
+		return usagef("--config goes with no other flag: put the stream's settings in the file")
 	}
+	settings, err := config.Load(c.path)
+	if err != nil {
+		return usageError{err}
+	}
+	loaded, err := newSetup(settings)
+	if err != nil {
+		return usageError{err}
+	}
+	result, diagnostics := command.OutOrStdout(), command.ErrOrStderr()
+	for _, warning := range loaded.warnings() {
+		fmt.Fprintln(diagnostics, "warning:", warning)
+	}
+	if loaded.api != nil && settings.HTTP == "" {
+		fmt.Fprintln(diagnostics, "warning:", noPortForAPI(settings))
+	}
+	return errors.Join(printPlans(result, diagnostics, loaded.streams, describePlan), printPlans(result, diagnostics, loaded.templates(), describeTemplate))
+}
 
+func (c *checkCommand) plan(ctx context.Context) (*plan.Stream, error) {
 	settings, err := c.stream.settings(ctx)
 	if err != nil {
 		return nil, err
@@ -85,18 +99,17 @@ func (c *checkCommand) plan(ctx context.Context, flagsGiven int) ([]*plan.Stream
 	} else if settings.SDP == "" && settings.URL == "" {
 		return nil, errors.New("nothing to check: give --config FILE, --sdp FILE or a camera's URL")
 	}
-	stream, err := plan.New(settings, mode)
-	return []*plan.Stream{stream}, err
+	return plan.New(settings, mode)
 }
 
-func printPlans(result, diagnostics io.Writer, streams []*plan.Stream) error {
+func printPlans(result, diagnostics io.Writer, streams []*plan.Stream, describe func(*plan.Stream) string) error {
 	var faults []error
 	for _, stream := range streams {
 		if stream.Unresolved != nil {
 			faults = append(faults, stream.Unresolved.Err)
 			continue
 		}
-		if _, err := io.WriteString(result, describePlan(stream)); err != nil {
+		if _, err := io.WriteString(result, describe(stream)); err != nil {
 			return err
 		}
 		for _, warning := range stream.Warnings {
@@ -112,6 +125,16 @@ func printPlans(result, diagnostics io.Writer, streams []*plan.Stream) error {
 		return usageError{errors.Join(faults...)}
 	}
 	return nil
+}
+
+func describeTemplate(outline *plan.Stream) string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "template %s\n", outline.Name)
+	for i, output := range outline.Outputs {
+		format, _ := outline.Sink(i).Check() // the plan has passed it
+		fmt.Fprintf(&text, "  output %s: %s\n", textfile.Printable(output.Target()), format)
+	}
+	return text.String()
 }
 
 func describePlan(stream *plan.Stream) string {

@@ -121,7 +121,7 @@ func (c *recvCommand) run(ctx context.Context) error {
 		return errors.Join(err, d.Stop())
 	}
 	if c.report.http != "" {
-		server, err := web.Serve(c.report.http, d.Stats, d, log)
+		server, err := web.Serve(c.report.http, d.Stats, d, nil, log)
 		if err != nil {
 			return errors.Join(err, d.Stop())
 		}

@@ -23,21 +23,21 @@ func (c *runCommand) reloadOn(ctx context.Context, signals <-chan os.Signal) {
 }
 
 func (c *runCommand) reload() {
-	settings, plans, err := c.load()
+	loaded, err := c.load()
 	if err == nil {
-		err = c.vet(plans)
+		err = c.vet(loaded.withTemplates())
 	}
 	if err == nil {
-		err = c.serve(settings.HTTP)
+		err = c.expose(loaded)
 	}
 	c.countReload(err)
 	if err != nil {
 		c.log.Error("reload refused; the old config keeps running", zap.Error(err))
 		return
 	}
-	c.level.SetLevel(logging.Level(settings.Log))
-	c.logFailures(c.apply(plans))
-	c.log.Info("reloaded", zap.Int("streams", len(plans)))
+	c.level.SetLevel(logging.Level(loaded.settings.Log))
+	c.logFailures(c.apply(loaded))
+	c.log.Info("reloaded", zap.Int("streams", len(loaded.streams)))
 }
 
 // vet refuses the faults that would end a recording which works: a host that is
@@ -48,7 +48,7 @@ func (c *runCommand) vet(plans []*plan.Stream) error {
 	for _, stream := range c.daemon.Stats().Streams {
 		down[stream.Name] = stream.Error != ""
 	}
-	for _, p := range c.plans {
+	for _, p := range c.applied.withTemplates() {
 		for _, o := range p.Outputs {
 			if len(o.OnSegment) > 0 {
 				hooks[o.OnSegment[0]] = true
@@ -82,6 +82,7 @@ func (c *runCommand) countReload(refusal error) {
 
 func (c *runCommand) stats() stats.Report {
 	report := c.daemon.Stats()
+	report.API = c.api.Stats()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	report.Reloads = new(c.reloads)

@@ -85,13 +85,9 @@ func (f *reportFlags) stop(ctx context.Context, d *daemon.Daemon, log *zap.Logge
 	return errors.Join(err, f.conclude(log, d.Stats()))
 }
 
-// conclude logs a summary of each track and, last, each problem that still
-// stands. It writes the counters if asked to.
+// conclude logs the counters, and writes them if asked to.
 func (f *reportFlags) conclude(log *zap.Logger, report stats.Report) error {
-	for _, track := range report.Tracks {
-		logSummary(log, track)
-	}
-	logProblems(log, report)
+	logEnd(log, report)
 	switch f.stats {
 	case "":
 		return nil
@@ -103,6 +99,14 @@ func (f *reportFlags) conclude(log *zap.Logger, report stats.Report) error {
 		return fmt.Errorf("--stats: %w", err)
 	}
 	return errors.Join(report.WriteJSON(file), file.Close())
+}
+
+// logEnd logs a summary of each track and, last, each problem that still stands.
+func logEnd(log *zap.Logger, report stats.Report) {
+	for _, track := range report.Tracks {
+		logSummary(log, track)
+	}
+	logProblems(log, report)
 }
 
 func logSummary(log *zap.Logger, track stats.Track) {

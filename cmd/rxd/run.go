@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/internal/driver/api"
 	"github.com/rxd/rxd/internal/driver/daemon"
 	"github.com/rxd/rxd/internal/observe/console"
 	"github.com/rxd/rxd/internal/observe/stats"
@@ -33,10 +34,11 @@ type runCommand struct {
 	log     *zap.Logger
 	level   zap.AtomicLevel
 	daemon  *daemon.Daemon
+	api     *api.Service
 	server  atomic.Pointer[web.Server]
 	serving string // the server's address
 
-	plans   []*plan.Stream // as last applied
+	applied setup
 	mu      sync.Mutex
 	reloads stats.Reloads
 }
@@ -60,21 +62,24 @@ func newRunCommand() *cobra.Command {
 }
 
 // load reads the config, with the flags laid over it.
-func (c *runCommand) load() (*config.Config, []*plan.Stream, error) {
+func (c *runCommand) load() (setup, error) {
 	settings, err := config.Load(c.path)
 	if err != nil {
-		return nil, nil, err
+		return setup{}, err
 	}
 	settings.HTTP = cmp.Or(c.report.http, settings.HTTP)
 	settings.Log.Level = cmp.Or(c.report.log.Level, settings.Log.Level)
 	settings.Log.Format = cmp.Or(c.report.log.Format, settings.Log.Format)
-	plans, err := plan.All(settings)
-	for _, p := range plans {
+	if settings.API != nil && settings.HTTP == "" {
+		return setup{}, noPortForAPI(settings)
+	}
+	loaded, err := newSetup(settings)
+	for _, p := range loaded.streams {
 		if p.Live && settings.HTTP == "" {
 			p.Warnings = append(p.Warnings, `live has no port to serve on: add "http: 127.0.0.1:9464" at the top level`)
 		}
 	}
-	return settings, plans, err
+	return loaded, err
 }
 
 func (c *runCommand) run(ctx context.Context) error {
@@ -83,14 +88,14 @@ func (c *runCommand) run(ctx context.Context) error {
 	}
 	reloads := make(chan os.Signal, 1)
 	signal.Notify(reloads, syscall.SIGHUP)
-	settings, plans, err := c.load()
+	loaded, err := c.load()
 	if err != nil {
 		return usageError{err}
 	}
 	if err := c.report.checkStats(c.path); err != nil {
 		return err
 	}
-	stderr := console.Open(os.Stderr, settings.Log)
+	stderr := console.Open(os.Stderr, loaded.settings.Log)
 	defer stderr.Close()
 	c.log, c.level = stderr.Log, stderr.Level
 	env := pipeline.Env{Logger: c.log, Existing: sink.NextFreeName}
@@ -99,16 +104,20 @@ func (c *runCommand) run(ctx context.Context) error {
 	}
 	c.daemon = daemon.New(env)
 	c.daemon.RetryOutputs = true
+	c.api = api.New(c.daemon, api.Journal{
+		Log: c.log, Begin: func(p *plan.Stream) { logPlan(c.log, p) }, End: func(report stats.Report) { logEnd(c.log, report) },
+	})
+	defer c.api.Close()
 	defer func() { c.server.Load().Close() }()
 
 	// Starting and reloading may wait for disks, names and programs. A stop must not.
 	failed := make(chan error, 1)
 	go func() {
-		if err := c.start(settings, plans); err != nil {
+		if err := c.start(loaded); err != nil {
 			failed <- err
 			return
 		}
-		c.log.Info(readyMessage, zap.Int("streams", len(plans)))
+		c.log.Info(readyMessage, zap.Int("streams", len(loaded.streams)))
 		c.reloadOn(ctx, reloads)
 	}()
 	select {
@@ -121,23 +130,32 @@ func (c *runCommand) run(ctx context.Context) error {
 	return c.report.stop(ctx, c.daemon, c.log)
 }
 
-// start fails if no stream at all can run, unless one only waits for a host name.
-func (c *runCommand) start(settings *config.Config, plans []*plan.Stream) error {
-	failures := c.apply(plans)
-	unresolved := slices.ContainsFunc(plans, func(p *plan.Stream) bool { return p.Unresolved != nil })
-	if len(failures) > 0 && len(failures) == len(plans) && !unresolved {
+// start fails if no stream at all can run, unless one only waits for a host name
+// or more can be added.
+func (c *runCommand) start(loaded setup) error {
+	failures := c.apply(loaded)
+	unresolved := slices.ContainsFunc(loaded.streams, func(p *plan.Stream) bool { return p.Unresolved != nil })
+	if len(failures) > 0 && len(failures) == len(loaded.streams) && !unresolved && loaded.api == nil {
 		return errors.Join(failures...)
 	}
 	c.logFailures(failures)
-	return c.serve(settings.HTTP)
+	return c.expose(loaded)
 }
 
-func (c *runCommand) apply(plans []*plan.Stream) (failures []error) {
-	for _, p := range plans {
+// expose sets up the API and the HTTP server, or on an error neither.
+func (c *runCommand) expose(loaded setup) error {
+	return c.api.Configure(loaded.api, loaded.streams, func() error { return c.serve(loaded.settings.HTTP) })
+}
+
+func (c *runCommand) apply(loaded setup) (failures []error) {
+	for _, p := range loaded.withTemplates() {
 		logPlan(c.log, p)
 	}
-	c.plans = plans
-	return c.daemon.Apply(plans)
+	for _, warning := range loaded.warnings() {
+		c.log.Warn(warning)
+	}
+	c.applied = loaded
+	return c.daemon.Apply(loaded.streams)
 }
 
 // serve moves the HTTP server to addr. On an error it stays where it was.
@@ -148,7 +166,7 @@ func (c *runCommand) serve(addr string) (err error) {
 	c.server.Swap(nil).Close() // first, since the two addresses may overlap
 	if addr != "" {
 		var server *web.Server
-		server, err = web.Serve(addr, c.stats, c.daemon, c.log)
+		server, err = web.Serve(addr, c.stats, c.daemon, c.api.Guard, c.log)
 		c.server.Store(server)
 	}
 	if err != nil {

@@ -37,6 +37,9 @@ func open(p *plan.Stream, env Env, retry bool) (*Stream, error) {
 		config := p.Sink(i)
 		config.Existing, config.Block = env.Existing, env.Offline
 		config.Logger = env.Logger.With(zap.String("stream", p.Name))
+		if env.OnFile != nil {
+			config.OnFile = func(path string) { env.OnFile(&p.Outputs[i], path) }
+		}
 		configs[i] = config
 		if opened[i], errs[i] = sink.Open(config); errs[i] == nil {
 			working = append(working, opened[i])

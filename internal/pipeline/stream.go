@@ -32,6 +32,8 @@ type Env struct {
 	Logger *zap.Logger
 	// Existing says what to do about output files that exist.
 	Existing sink.Existing
+	// OnFile, if set, is [sink.Config.OnFile] for every output.
+	OnFile func(output *plan.Output, path string)
 	// Offline is for captures: outputs block, nothing is sent, and Receive
 	// runs the timers.
 	Offline bool

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"errors"
 	"fmt"
 	"sync"
 
@@ -13,6 +14,9 @@ const (
 	// programDescriptors are a child's input, its output and its handle.
 	programDescriptors = 3
 )
+
+// ErrNoRoom is in the error of a stream that would take too many descriptors.
+var ErrNoRoom = errors.New("no room for it")
 
 // A budget shares out file descriptors. Without it, the sockets of too many
 // streams would leave none for the files of any.
@@ -48,30 +52,42 @@ func cutDescriptors(outputs []plan.Output) (count int) {
 	return count
 }
 
-// surplus returns the descriptors that these streams leave for shards, and how
-// many of their ports take media. Streams that leave have closed their sockets,
+// needs are what streams take at most, apart from shards.
+type needs struct{ descriptors, mediaPorts int }
+
+func (n needs) plus(m needs) needs {
+	return needs{n.descriptors + m.descriptors, n.mediaPorts + m.mediaPorts}
+}
+
+func (n needs) minus(m needs) needs { return n.plus(needs{-m.descriptors, -m.mediaPorts}) }
+
+func needsOf(p *plan.Stream) (n needs) {
+	endpoints := p.Endpoints()
+	if p.Camera != nil {
+		n.descriptors++ // its connection
+	}
+	if len(endpoints) == 0 || p.Camera != nil { // they are not known yet, so allow for video and audio
+		endpoints = []plan.Endpoint{{}, {RTCP: true}, {}, {RTCP: true}}
+	}
+	for _, endpoint := range endpoints {
+		if !endpoint.RTCP {
+			n.mediaPorts++
+		}
+	}
+	n.descriptors += len(endpoints) + outputDescriptors(p.Outputs) + cutDescriptors(p.Outputs)
+	return n
+}
+
+// needsOfAll includes the streams that leave. They have closed their sockets,
 // but not yet their outputs.
-func (b *budget) surplus(plans []*plan.Stream, leaving []*receiver) (spare, ports int) {
-	spare = b.limit - spareDescriptors
+func needsOfAll(plans []*plan.Stream, leaving []*receiver) (n needs) {
 	for _, p := range plans {
-		endpoints := p.Endpoints()
-		if p.Camera != nil {
-			spare-- // its connection
-		}
-		if len(endpoints) == 0 || p.Camera != nil { // they are not known yet, so allow for video and audio
-			endpoints = []plan.Endpoint{{}, {RTCP: true}, {}, {RTCP: true}}
-		}
-		for _, endpoint := range endpoints {
-			if !endpoint.RTCP {
-				ports++
-			}
-		}
-		spare -= len(endpoints) + outputDescriptors(p.Outputs) + cutDescriptors(p.Outputs)
+		n = n.plus(needsOf(p))
 	}
 	for _, r := range leaving {
-		spare -= outputDescriptors(r.plan().Outputs)
+		n.descriptors += outputDescriptors(r.plan().Outputs)
 	}
-	return spare, ports
+	return n
 }
 
 // take returns a stream's share.
@@ -80,7 +96,7 @@ func (b *budget) take(sockets int, outputs []plan.Output) (int, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.taken > 0 && b.taken+share > b.limit-spareDescriptors {
-		return 0, fmt.Errorf("the limit of %d open files has no room for it: raise the limit, as with ulimit -n", b.limit)
+		return 0, fmt.Errorf("the limit of %d open files has %w: raise the limit, as with ulimit -n", b.limit, ErrNoRoom)
 	}
 	b.taken += share
 	return share, nil

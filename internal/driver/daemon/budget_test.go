@@ -17,9 +17,8 @@ func TestShardsLeaveOutputsTheirDescriptors(t *testing.T) {
 		9: {Path: "{time}.mkv", Segment: time.Minute, OnSegment: []string{"true"}},
 	} {
 		stream := &plan.Stream{Tracks: []plan.Track{track}, Outputs: []plan.Output{{Output: output}}}
-		b := budget{limit: spareDescriptors + 100}
-		if spare, ports := b.surplus([]*plan.Stream{stream, stream}, nil); spare != 100-2*need || ports != 2 {
-			t.Errorf("%+v: %d descriptors for %d ports", output, spare, ports)
+		if got := needsOfAll([]*plan.Stream{stream, stream}, nil); got != (needs{descriptors: 2 * need, mediaPorts: 2}) {
+			t.Errorf("%+v: %+v", output, got)
 		}
 	}
 }

@@ -77,7 +77,7 @@ func (c *cameraFeed) supervise(leaving []*receiver) {
 
 func ignoreCancel(err error) error {
 	if errors.Is(err, context.Canceled) {
-		return errStopped
+		return ErrStopped
 	}
 	return err
 }
@@ -195,7 +195,7 @@ func (c *cameraFeed) watch(stream *pipeline.Stream) {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		if c.stream == stream && c.stoppedAt.IsZero() {
-			c.daemon.signalDone()
+			c.ended()
 		}
 	}
 }

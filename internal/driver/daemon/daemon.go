@@ -37,7 +37,11 @@ type Daemon struct {
 	mu        sync.Mutex
 	receivers []*receiver
 	joining   []*receiver // started by an Apply that has not returned
+	added     []*receiver
+	adding    []*receiver // started by an Add that has not returned
 	stopped   bool
+	// appliedNeeds and addedNeeds are those of the streams of Apply and of Add.
+	appliedNeeds, addedNeeds needs
 }
 
 // New returns a daemon without streams.
@@ -63,7 +67,7 @@ func (d *Daemon) Apply(plans []*plan.Stream) (failures []error) {
 		r.log.Info("stream stopped")
 	}
 	for _, r := range joining {
-		if err := <-r.tried; err != nil && !errors.Is(err, errStopped) {
+		if err := <-r.tried; err != nil && !errors.Is(err, ErrStopped) {
 			failures = append(failures, fmt.Errorf("stream %s: %w", r.plan().Name, err))
 		}
 	}
@@ -96,18 +100,14 @@ func (d *Daemon) replace(plans []*plan.Stream) (next, joining, leaving []*receiv
 			leaving = append(leaving, r)
 		}
 	}
-	d.loops.ShareDescriptors(d.descriptors.surplus(plans, leaving))
+	d.appliedNeeds = needsOfAll(plans, leaving)
+	d.shareDescriptors()
 	for _, p := range plans {
 		r := kept[p.Name]
 		if r == nil {
 			r = newReceiver(p, d.env, d.loops, d.descriptors)
-			joining = append(joining, r)
-			if p.Camera != nil {
-				r.camera = d.newCameraFeed(r)
-				go r.camera.supervise(leaving)
-			} else {
-				go d.supervise(r, r.listen(), leaving)
-			}
+			r.ended, joining = d.signalDone, append(joining, r)
+			d.launch(r, leaving)
 		}
 		next = append(next, r)
 	}
@@ -117,11 +117,26 @@ func (d *Daemon) replace(plans []*plan.Stream) (next, joining, leaving []*receiv
 	return next, joining, leaving
 }
 
+func (d *Daemon) launch(r *receiver, leaving []*receiver) {
+	if r.plan().Camera != nil {
+		r.camera = d.newCameraFeed(r)
+		go r.camera.supervise(leaving)
+	} else {
+		go d.supervise(r, r.listen(), leaving)
+	}
+}
+
+// shareDescriptors leaves to the shards what no stream needs. The caller holds mu.
+func (d *Daemon) shareDescriptors() {
+	all := d.appliedNeeds.plus(d.addedNeeds)
+	d.loops.ShareDescriptors(d.descriptors.limit-spareDescriptors-all.descriptors, all.mediaPorts)
+}
+
 // Stop flushes and closes every stream. Their counters stay readable.
 func (d *Daemon) Stop() error {
 	defer d.loops.Close()
 	d.mu.Lock()
-	all := slices.Concat(d.receivers, d.joining)
+	all := slices.Concat(d.receivers, d.joining, d.added, d.adding)
 	d.stopped = true
 	d.mu.Unlock()
 	for _, r := range all {
@@ -139,7 +154,7 @@ func (d *Daemon) Stop() error {
 // Stats returns the counters of every stream.
 func (d *Daemon) Stats() (report stats.Report) {
 	d.mu.Lock()
-	receivers := d.receivers
+	receivers := slices.Concat(d.receivers, d.added)
 	d.mu.Unlock()
 	for _, r := range receivers {
 		report.Add(r.stats())

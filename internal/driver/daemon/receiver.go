@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	// closeTimeout is how long outputs get to finish. It keeps a shutdown within 5 s.
-	closeTimeout = 4 * time.Second
+	// CloseTimeout is how long outputs get to finish. It keeps a shutdown within 5 s.
+	CloseTimeout = 4 * time.Second
 	// smallBuffer is a socket buffer that a 1080p keyframe can overflow, in bytes.
 	smallBuffer = 1 << 20
 	// smallBurst is how many packets of a backlog go out between two reads of
@@ -27,7 +27,14 @@ const (
 	smallBurst = 32
 )
 
-var errStopped = errors.New("it was stopped before it could start")
+// A PortInUseError says that another socket has a port which the stream needs.
+type PortInUseError struct {
+	error
+	Port uint16
+}
+
+// ErrStopped is the error of a stream that a stop has overtaken.
+var ErrStopped = errors.New("it was stopped before it could start")
 
 // A receiver is one stream's pipeline, fed by its sockets. It listens first and
 // opens its outputs second, so that a port in use starts no program, and ends
@@ -39,6 +46,8 @@ type receiver struct {
 	loops       *udp.Loops
 	descriptors *budget
 	camera      *cameraFeed // which then has the sockets, and starts and finishes the pipeline
+
+	ended func() // is told when the pipeline has come to an end of its own accord
 
 	tried    chan error    // has the result of the first start
 	stopping chan struct{} // closed by stop
@@ -60,7 +69,7 @@ type receiver struct {
 func newReceiver(p *plan.Stream, env pipeline.Env, loops *udp.Loops, descriptors *budget) *receiver {
 	r := &receiver{
 		env: env, log: env.Logger.With(zap.String("stream", p.Name)), loops: loops, descriptors: descriptors,
-		tried: make(chan error, 1), stopping: make(chan struct{}), closed: make(chan struct{}), err: errStopped,
+		tried: make(chan error, 1), stopping: make(chan struct{}), closed: make(chan struct{}), err: ErrStopped,
 	}
 	r.planned.Store(p)
 	r.env.Send = func(endpoint int, data []byte, to netip.AddrPort) error { return r.sockets[endpoint].Send(data, to) }
@@ -89,7 +98,7 @@ func (r *receiver) listen() error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if !r.stoppedAt.IsZero() {
-		return errStopped
+		return ErrStopped
 	}
 	r.sockets = nil
 	if err := r.bind(); err != nil {
@@ -110,6 +119,9 @@ func (r *receiver) bind() (err error) {
 		socket, err := r.loops.Listen(udp.Options{
 			Addr: endpoint.Addr, Interface: r.plan().Interface, Senders: endpoint.Senders, Blocked: endpoint.Blocked, RTCP: endpoint.RTCP,
 		})
+		if udp.InUse(err) {
+			err = &PortInUseError{err, endpoint.Addr.Port()}
+		}
 		if err != nil && endpoint.RTCP {
 			return fmt.Errorf("for RTCP: %w", err)
 		} else if err != nil {
@@ -140,7 +152,7 @@ func (r *receiver) fail(err error) error {
 func (r *receiver) open(retryOutputs bool) error {
 	select {
 	case <-r.stopping:
-		return errStopped
+		return ErrStopped
 	default:
 	}
 	if r.hasSmallBuffers() {
@@ -154,7 +166,7 @@ func (r *receiver) open(retryOutputs bool) error {
 
 	r.mu.Lock()
 	if err == nil && !r.stoppedAt.IsZero() {
-		err = errStopped
+		err = ErrStopped
 	} else if err == nil {
 		r.stream = stream
 		r.group, err = r.loops.Add(r.sockets, stream)
@@ -208,7 +220,7 @@ func (r *receiver) wait() error {
 	var stuck <-chan time.Time
 	r.mu.Lock()
 	if r.group == nil { // opening a path on a dead disk cannot be interrupted
-		stuck = time.After(closeTimeout - time.Since(r.stoppedAt))
+		stuck = time.After(CloseTimeout - time.Since(r.stoppedAt))
 	}
 	r.mu.Unlock()
 	select {
@@ -220,7 +232,7 @@ func (r *receiver) wait() error {
 }
 
 func closeOutputs(stream *pipeline.Stream) error {
-	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), CloseTimeout)
 	defer cancel()
 	return stream.Close(ctx)
 }

@@ -33,7 +33,7 @@ func (d *Daemon) supervise(r *receiver, err error, leaving []*receiver) {
 	select {
 	case <-r.stopping:
 	case <-r.stream.Done():
-		d.signalDone()
+		r.ended()
 		<-r.stopping
 	}
 	r.closeErr = closeOutputs(r.stream)
@@ -66,7 +66,7 @@ func (d *Daemon) retry(r *receiver, err error) bool {
 		if err = r.listenAgain(); err == nil {
 			err = d.start(r)
 		}
-		if err != nil && !errors.Is(err, errStopped) && err.Error() != last.Error() {
+		if err != nil && !errors.Is(err, ErrStopped) && err.Error() != last.Error() {
 			r.log.Error("the stream still cannot start", zap.Error(err))
 		}
 	}

@@ -48,7 +48,7 @@ func (d *Daemon) served(name string) *receiver {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	// During a reload, the stream that joins replaces one that has stopped.
-	for _, r := range slices.Concat(d.joining, d.receivers) {
+	for _, r := range slices.Concat(d.joining, d.receivers, d.added) {
 		if p := r.plan(); p.Name == name && p.Live {
 			return r
 		}

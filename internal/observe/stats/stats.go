@@ -14,6 +14,18 @@ type Report struct {
 	Streams []Stream `json:"streams"`
 	// Reloads is nil unless there is a config to reload.
 	Reloads *Reloads `json:"reloads,omitempty"`
+	// API is nil unless streams can be added over HTTP.
+	API *API `json:"api,omitempty"`
+}
+
+// API tells of the streams that are added over HTTP.
+type API struct {
+	Streams   int   `json:"streams"`
+	PortsFree int   `json:"ports_free"`
+	Added     int64 `json:"added"`
+	TimedOut  int64 `json:"timed_out"`
+	// Failed counts the streams that were asked for rightly, and could not be added.
+	Failed int64 `json:"failed"`
 }
 
 // Reloads tells what became of the requests to read the config again.
@@ -176,7 +188,7 @@ func (r *Report) Add(other Report) {
 
 // WriteJSON writes the report. Its lists are never null.
 func (r Report) WriteJSON(w io.Writer) error {
-	whole := Report{Tracks: []Track{}, Streams: []Stream{}, Reloads: r.Reloads}
+	whole := Report{Tracks: []Track{}, Streams: []Stream{}, Reloads: r.Reloads, API: r.API}
 	whole.Add(r)
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", "  ")

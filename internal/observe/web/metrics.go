@@ -55,6 +55,7 @@ type collector struct {
 	cameraStates family[bool]
 	states       family[bool]
 	reloads      family[stats.Reloads]
+	api          family[stats.API]
 	problems     family[problem.Problem]
 }
 
@@ -79,7 +80,17 @@ func newCollector(snapshot func() stats.Report) *collector {
 	c.reloads.counter("reloads_accepted", "Reloads that took effect.", func(r *stats.Reloads) int64 { return r.Accepted })
 	c.reloads.counter("reloads_refused", "Reloads that left the old config running.", func(r *stats.Reloads) int64 { return r.Refused })
 	c.reloads.gauge("last_reload_successful", "0 from a refused reload until one is accepted.", func(r *stats.Reloads) float64 { return bit(r.Error == "") })
+	c.api = apiFamily()
 	return c
+}
+
+func apiFamily() (f family[stats.API]) {
+	f.gauge("api_streams", "Streams that have been added over HTTP and not removed.", func(a *stats.API) float64 { return float64(a.Streams) })
+	f.gauge("api_ports_free", "Ports of the API's range that no added stream has.", func(a *stats.API) float64 { return float64(a.PortsFree) })
+	f.counter("api_streams_added", "Streams added over HTTP.", func(a *stats.API) int64 { return a.Added })
+	f.counter("api_streams_timed_out", "Streams removed at their idle_timeout.", func(a *stats.API) int64 { return a.TimedOut })
+	f.counter("api_streams_failed", "Streams not added for want of a port, room or an output.", func(a *stats.API) int64 { return a.Failed })
+	return f
 }
 
 func trackFamily() family[stats.Track] {
@@ -169,6 +180,9 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	report := c.snapshot()
 	if report.Reloads != nil {
 		c.reloads.collect(out, report.Reloads)
+	}
+	if report.API != nil {
+		c.api.collect(out, report.API)
 	}
 	for place, p := range report.Problems() {
 		var track, output string

@@ -42,19 +42,23 @@ type Server struct {
 }
 
 // Serve listens on addr, and answers from what snapshot returns at each
-// request. The live streams come from media.
-func Serve(addr string, snapshot func() stats.Report, media live.Source, log *zap.Logger) (*Server, error) {
+// request. The live streams come from media. A guard, unless nil, sees each request first.
+func Serve(addr string, snapshot func() stats.Report, media live.Source, guard func(http.Handler) http.Handler, log *zap.Logger) (*Server, error) {
 	listener, err := net.Listen("tcp", addr)
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve HTTP: %w", err)
 	}
 	log.Info("serving status", zap.String("url", "http://"+listener.Addr().String()+"/"))
-	return serve(listener, routes(snapshot, media), log), nil
+	handler := routes(snapshot, media)
+	if guard != nil {
+		handler = guard(handler)
+	}
+	return serve(listener, handler, log), nil
 }
 
 func serve(listener net.Listener, handler http.Handler, log *zap.Logger) *Server {
 	server := &http.Server{
-		Handler:        handler,
+		Handler:        withHeaders(handler),
 		ReadTimeout:    readTimeout,
 		WriteTimeout:   writeTimeout,
 		IdleTimeout:    idleTimeout,
@@ -96,11 +100,15 @@ func routes(snapshot func() stats.Report, media live.Source) http.Handler {
 		w.Header().Set("Content-Type", "application/json")
 		_ = snapshot().WriteJSON(w) // the client has gone
 	})
+	return mux
+}
+
+func withHeaders(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; media-src 'self' blob:; frame-ancestors 'none'")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
-		mux.ServeHTTP(w, r)
+		next.ServeHTTP(w, r)
 	})
 }
 

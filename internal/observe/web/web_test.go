@@ -14,7 +14,7 @@ import (
 
 func request(report stats.Report, method, path string) *httptest.ResponseRecorder {
 	response := httptest.NewRecorder()
-	routes(func() stats.Report { return report }, nil).ServeHTTP(response, httptest.NewRequest(method, path, nil))
+	withHeaders(routes(func() stats.Report { return report }, nil)).ServeHTTP(response, httptest.NewRequest(method, path, nil))
 	return response
 }
 

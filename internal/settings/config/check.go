@@ -55,6 +55,9 @@ func (c *Config) Check() error {
 	k.check("log.format", oneOf(c.Log.Format, "text", "json"))
 	k.require("streams", len(c.Streams) <= MaxStreams,
 		"%d is more than the limit of %d: spread them over several processes", len(c.Streams), MaxStreams)
+	if c.API != nil && k.err == nil {
+		k.err = c.API.check()
+	}
 	for i := 0; i < len(c.Streams) && k.err == nil; i++ {
 		k.err = c.Streams[i].Check()
 	}
@@ -64,8 +67,7 @@ func (c *Config) Check() error {
 // Check is [Config.Check] for one stream and its outputs.
 func (s *Stream) Check() error {
 	k := checker{origin: s.Origin}
-	k.require("name", len(s.Name) <= maxNameLength, "it is longer than the limit of %d bytes: shorten it", maxNameLength)
-	k.check("name", printable(s.Name))
+	k.check("name", CheckName(s.Name))
 	s.checkCamera(&k)
 	k.check("interface", printable(s.Interface))
 	k.check("listen", checkAddress(s.Listen, false))
@@ -115,6 +117,14 @@ func within[T int | time.Duration](value, limit T) error {
 		return fmt.Errorf("%v is out of range: it must be from 0 to the limit of %v", value, limit)
 	}
 	return nil
+}
+
+// CheckName refuses what cannot be the name of a stream or a template.
+func CheckName(name string) error {
+	if len(name) > maxNameLength {
+		return fmt.Errorf("it is longer than the limit of %d bytes: shorten it", maxNameLength)
+	}
+	return printable(name)
 }
 
 func printable(text string) error {

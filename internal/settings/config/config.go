@@ -22,6 +22,7 @@ type Config struct {
 	Log      Log
 	TimeZone string // for the streams that name none
 	Streams  []Stream
+	API      *API // nil for off
 	Origin   Origin
 }
 

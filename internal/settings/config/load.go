@@ -40,11 +40,15 @@ func parse(path string, data []byte, env environment) (*Config, error) {
 	if err := d.mapping(c.Origin, "", d.topFields(c))(root); err != nil {
 		return nil, d.place(root, "not an rxd config", err)
 	}
-	if len(c.Streams) == 0 {
+	if len(c.Streams) == 0 && c.API == nil {
 		return nil, c.Origin.Errorf("streams", `there are none: add one, as in "streams: [{name: door, sdp: door.sdp}]"`)
 	}
 	for i := range c.Streams {
 		c.Streams[i].TimeZone = cmp.Or(c.Streams[i].TimeZone, c.TimeZone)
+	}
+	for i := 0; c.API != nil && i < len(c.API.Templates); i++ {
+		stream := &c.API.Templates[i].Stream
+		stream.TimeZone = cmp.Or(stream.TimeZone, c.TimeZone)
 	}
 	if err := c.Check(); err != nil {
 		return nil, err
@@ -57,6 +61,7 @@ func (d *decoder) topFields(c *Config) fields {
 		"http":      parsed(d, &c.HTTP, httpAddress),
 		"log":       d.mapping(c.Origin, "log.", d.logFields(&c.Log)),
 		"time_zone": parsed(d, &c.TimeZone, ParseZone),
+		"api":       d.api(c),
 		"streams": d.list("streams", MaxStreams, func(node *yaml.Node) error {
 			stream := Stream{Origin: d.open(node)}
 			err := d.mapping(stream.Origin, "", d.streamFields(&stream))(node)
@@ -156,6 +161,8 @@ func homeOf(name string) string {
 		{d.topFields(&Config{}), "at the top level"},
 		{d.streamFields(&Stream{}), `in an item of "streams"`},
 		{d.outputFields(&Output{}), `in an item of "outputs"`},
+		{fields{"idle_timeout": d.templateFields(&Template{})["idle_timeout"]}, `in one of the "templates" of "api"`},
+		{d.apiFields(&API{}), `under "api"`},
 		{d.logFields(&Log{}), `under "log"`},
 		{d.rtcpFields(&RTCP{}), `under a stream's "rtcp"`},
 		{d.rtspFields(&RTSP{}), `under a stream's "rtsp"`},

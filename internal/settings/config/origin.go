@@ -14,9 +14,16 @@ import (
 // Its methods take a key as it is written in a stream or an output, with a dot
 // for nesting, as in "rtcp.to".
 type Origin struct {
-	start textfile.Position
-	lines map[string]int // by key
+	start   textfile.Position
+	lines   map[string]int // by key
+	request bool
 }
+
+// RequestOrigin is that of a stream which is added over HTTP. It has keys, but no lines.
+func RequestOrigin() Origin { return Origin{request: true} }
+
+// InRequest reports whether the origin is [RequestOrigin].
+func (o Origin) InRequest() bool { return o.request }
 
 // irregularFlags holds the flags that are not their key with dashes.
 var irregularFlags = map[string]string{
@@ -29,7 +36,7 @@ func (o Origin) InFile() bool { return o.start.File != "" }
 
 // Name returns what the user calls a setting: its key, or its flag.
 func (o Origin) Name(key string) string {
-	if o.InFile() {
+	if o.InFile() || o.request {
 		return key
 	}
 	return cmp.Or(irregularFlags[key], "--"+strings.NewReplacer(".", "-", "_", "-").Replace(key))

@@ -72,9 +72,9 @@ func (p *planner) assignOutputs(all []*candidate) ([]*candidate, error) {
 	for _, output := range p.settings.Outputs {
 		output.TimeZone = cmp.Or(output.TimeZone, p.settings.TimeZone)
 		groups, err := p.tracksOf(&output, all)
-		if err != nil && p.mode != linked {
+		if err != nil && p.mode != linked && !p.settings.Origin.InRequest() {
 			return nil, err
-		} else if err != nil { // a camera that has lost its sound is still to be recorded
+		} else if err != nil { // a camera that has lost its sound, or a call without video, is still to be recorded
 			if refusals = append(refusals, err); len(refusals) == len(p.settings.Outputs) {
 				return nil, refusals[0]
 			}

@@ -1,0 +1,141 @@
+package api
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"syscall"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/internal/driver/daemon"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/settings/plan"
+	"github.com/rxd/rxd/internal/settings/textfile"
+)
+
+// add returns the stream that a request describes, and whether it has made it.
+// It waits for one of that name that is starting or ending.
+func (s *Service) add(ctx context.Context, name string, r request) (_ *stream, created bool, err error) {
+	for {
+		st, created, err := s.enter(name, r)
+		switch {
+		case err != nil:
+			return nil, false, err
+		case created:
+			return st, true, s.start(st, r)
+		}
+		if err := await(ctx, st.started); err != nil {
+			return nil, false, err
+		}
+		switch {
+		case st.runs() && st.digest == r.digest():
+			return st, false, nil
+		case st.runs():
+			return nil, false, refuse(http.StatusConflict, "another request has added a stream of that name: remove it first, or choose another name")
+		}
+		if err := await(ctx, st.gone); err != nil {
+			return nil, false, err
+		}
+	}
+}
+
+// enter returns the stream of a name, or else takes the name for a new one.
+func (s *Service) enter(name string, r request) (_ *stream, created bool, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.streams[name] != nil:
+		return s.streams[name], false, nil
+	case s.configured[name]:
+		return nil, false, refuse(http.StatusConflict, "%w", daemon.ErrNameTaken)
+	case len(s.streams) >= config.MaxStreams:
+		return nil, false, refuse(http.StatusServiceUnavailable, "the limit of %d added streams is reached: remove one", config.MaxStreams)
+	}
+	s.streams[name] = newStream(name, r)
+	return s.streams[name], true, nil
+}
+
+func (s *Service) start(st *stream, r request) error {
+	defer close(st.started)
+	template, err := s.open(st, r)
+	if err != nil {
+		st.stop()
+		s.leave(st)
+		return err
+	}
+	s.mu.Lock()
+	s.counts.Added++
+	s.mu.Unlock()
+	s.journal.Log.Info("stream added", zap.String("stream", st.name), zap.String("template", st.template))
+	s.journal.Begin(st.plan)
+	go s.supervise(st, template.IdleTimeout)
+	return nil
+}
+
+func (s *Service) open(st *stream, r request) (*plan.Template, error) {
+	settings := s.current()
+	if settings == nil {
+		return nil, errOff
+	}
+	template, err := findTemplate(settings, r.Template)
+	if err != nil {
+		return nil, err
+	}
+	provisional, err := template.Plan(st.name, r.Source)
+	if err != nil {
+		return nil, refuse(http.StatusBadRequest, "%w", err)
+	}
+	return template, s.listen(st, settings, provisional)
+}
+
+func findTemplate(settings *plan.API, name string) (*plan.Template, error) {
+	var names []string
+	for _, t := range settings.Templates {
+		if t.Name() == name {
+			return t, nil
+		}
+		names = append(names, t.Name())
+	}
+	return nil, refuse(http.StatusBadRequest, "template: there is none named %s: choose from %s", textfile.Quote(name), strings.Join(names, ", "))
+}
+
+// listen runs the stream on free ports, and passes over those that another
+// program or a stream of the config turns out to have.
+func (s *Service) listen(st *stream, settings *plan.API, provisional *plan.Stream) (err error) {
+	var occupied []pair
+	defer func() { s.ports.give(occupied, true) }()
+	for {
+		if st.plan, st.pairs, err = s.ports.place(settings, provisional); err != nil {
+			return err
+		}
+		if st.running, err = s.daemon.Add(st.plan, func(output *plan.Output, path string) { s.noteFile(st, output, path) }); err == nil {
+			return nil
+		}
+		unused := st.pairs
+		inUse, ok := errors.AsType[*daemon.PortInUseError](err)
+		if st.pairs = nil; !ok {
+			s.ports.give(unused, false)
+			return startError(err)
+		}
+		occupied = append(occupied, pairOf(inUse.Port))
+		s.ports.give(slices.DeleteFunc(unused, func(p pair) bool { return p == pairOf(inUse.Port) }), false)
+	}
+}
+
+// startError gives a status to the causes that are no fault of the config or the machine.
+func startError(err error) error {
+	switch {
+	case errors.Is(err, daemon.ErrNameTaken):
+		return refuse(http.StatusConflict, "%w", err)
+	case errors.Is(err, daemon.ErrStopped):
+		return errStopping
+	case errors.Is(err, daemon.ErrNoRoom), errors.Is(err, syscall.EMFILE):
+		return refuse(http.StatusServiceUnavailable, "%w", err)
+	case errors.Is(err, syscall.ENAMETOOLONG):
+		return refuse(http.StatusBadRequest, "name: it makes too long a file name: shorten it")
+	}
+	return err
+}

@@ -1,0 +1,116 @@
+package api
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+
+	"github.com/rxd/rxd/internal/observe/stats"
+	"github.com/rxd/rxd/internal/settings/plan"
+)
+
+// ports say where a track is to be sent. A camera's tracks have none.
+type ports struct {
+	Port       uint16   `json:"port,omitempty"`
+	RTCPPort   uint16   `json:"rtcp_port,omitempty"`
+	SecondPort uint16   `json:"second_port,omitempty"`
+	FECPorts   []uint16 `json:"fec_ports,omitempty"`
+}
+
+func portsOf(track *plan.Track) ports {
+	second, _ := track.SecondPath()
+	p := ports{Port: track.Addr.Port(), RTCPPort: track.RTCP.Port, SecondPort: second.Addr.Port()}
+	for _, endpoint := range track.FECPorts() {
+		p.FECPorts = append(p.FECPorts, endpoint.Addr.Port())
+	}
+	return p
+}
+
+// A placement is the answer to a PUT, and the same each time.
+type placement struct {
+	Name     string           `json:"name"`
+	Tracks   []trackPlacement `json:"tracks"`
+	Warnings []string         `json:"warnings,omitempty"`
+}
+
+type trackPlacement struct {
+	Track int `json:"track"`
+	ports
+}
+
+func (st *stream) placement() placement {
+	answer := placement{Name: st.name, Tracks: []trackPlacement{}}
+	for i := range st.plan.Tracks {
+		if track := &st.plan.Tracks[i]; st.plan.Camera == nil {
+			answer.Tracks = append(answer.Tracks, trackPlacement{track.Number, portsOf(track)})
+		}
+	}
+	for _, skipped := range st.plan.Skipped {
+		answer.Warnings = append(answer.Warnings, fmt.Sprintf("track %d is skipped: %s", skipped.Number, skipped.Reason))
+	}
+	answer.Warnings = append(answer.Warnings, st.plan.Warnings...)
+	return answer
+}
+
+// A state is the answer to a GET or a DELETE.
+type state struct {
+	stats.Stream
+	Template string       `json:"template"`
+	Tracks   []trackState `json:"tracks"`
+	Files    []string     `json:"files"`
+}
+
+type trackState struct {
+	stats.Track
+	ports
+}
+
+func (st *stream) state() state {
+	report := st.running.Stats()
+	answer := state{Stream: report.Streams[0], Template: st.template, Tracks: []trackState{}, Files: st.completeFiles()}
+	for _, counted := range report.Tracks {
+		track := trackState{Track: counted}
+		if i := slices.Index(st.plan.Sections(), counted.Track); i >= 0 && st.plan.Camera == nil {
+			track.ports = portsOf(&st.plan.Tracks[i])
+		}
+		answer.Tracks = append(answer.Tracks, track)
+	}
+	return answer
+}
+
+// A refusal is an error that has its own status. Any other is a 500.
+type refusal struct {
+	error
+	status int
+}
+
+func refuse(status int, format string, args ...any) error {
+	return refusal{fmt.Errorf(format, args...), status}
+}
+
+var (
+	errOff      = refuse(http.StatusNotFound, "the API is off: add api to the config")
+	errStopping = refuse(http.StatusServiceUnavailable, "rxd is stopping")
+)
+
+func statusOf(err error) int {
+	if refused, ok := errors.AsType[refusal](err); ok {
+		return refused.status
+	}
+	return http.StatusInternalServerError
+}
+
+func writeError(w http.ResponseWriter, err error) {
+	write(w, statusOf(err), map[string]string{"error": err.Error()})
+}
+
+func write[T any](w http.ResponseWriter, status int, answer T) {
+	w.Header().Set("Content-Type", "application/json")
+	if status == http.StatusServiceUnavailable {
+		w.Header().Set("Retry-After", "1")
+	}
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(answer) // the caller has gone
+}

@@ -1,0 +1,116 @@
+// Package api adds and removes a daemon's streams at the requests of other
+// programs. docs/openapi.yaml describes what they see.
+package api
+
+import (
+	"cmp"
+	"fmt"
+	"sync"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/internal/driver/daemon"
+	"github.com/rxd/rxd/internal/observe/logging"
+	"github.com/rxd/rxd/internal/observe/stats"
+	"github.com/rxd/rxd/internal/settings/plan"
+	"github.com/rxd/rxd/internal/settings/textfile"
+)
+
+// A Journal tells the user of each stream's start and end.
+type Journal struct {
+	Log *zap.Logger
+	// Begin gets a stream's plan, and End its last counters.
+	Begin func(*plan.Stream)
+	End   func(stats.Report)
+}
+
+// A Service holds the added streams. It is off until it is configured. Its
+// methods may be called from any goroutine, but only one Configure may run at a time.
+type Service struct {
+	daemon   *daemon.Daemon
+	journal  Journal
+	ports    portPool
+	archives archives
+	inFlight chan struct{} // has an item for each request
+
+	// mu is never held while waiting for a stream.
+	mu         sync.Mutex
+	settings   *plan.API       // nil while it is off
+	configured map[string]bool // the names of the config's streams
+	streams    map[string]*stream
+	counts     stats.API
+	failures   *logging.Limiter
+}
+
+// New returns a service that runs its streams in the daemon.
+func New(d *daemon.Daemon, journal Journal) *Service {
+	return &Service{
+		daemon: d, journal: journal, streams: map[string]*stream{},
+		inFlight: make(chan struct{}, maxInFlight), failures: logging.NewLimiter(journal.Log),
+	}
+}
+
+// Configure puts settings in force beside the config's own streams, or with nil
+// turns the API off. Streams that run keep their plans. It calls serve once the
+// token is in force. If that fails, or a name is in use, nothing changes.
+func (s *Service) Configure(settings *plan.API, configured []*plan.Stream, serve func() error) error {
+	names := map[string]bool{}
+	for _, p := range configured {
+		names[p.Name] = true
+	}
+	s.mu.Lock()
+	oldSettings, oldNames := s.settings, s.configured
+	err := s.checkNames(names)
+	if err == nil {
+		// The old token stays until the server has moved, if there is to be none.
+		s.settings, s.configured = cmp.Or(settings, oldSettings), names
+	}
+	s.mu.Unlock()
+	if err == nil {
+		err = serve()
+	}
+	if err != nil {
+		s.set(oldSettings, oldNames)
+		return err
+	}
+	s.set(settings, names)
+	s.archives.configure(settings, configured, s.journal.Log)
+	return nil
+}
+
+// checkNames refuses those of added streams. The caller holds mu.
+func (s *Service) checkNames(names map[string]bool) error {
+	for name := range s.streams {
+		if names[name] {
+			return fmt.Errorf("stream %s: one that was added over HTTP has that name: remove it first, or choose another", textfile.Quote(name))
+		}
+	}
+	return nil
+}
+
+func (s *Service) set(settings *plan.API, configured map[string]bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.settings, s.configured = settings, configured
+}
+
+func (s *Service) current() *plan.API {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.settings
+}
+
+// Stats returns nil while the API is off.
+func (s *Service) Stats() *stats.API {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.settings == nil {
+		return nil
+	}
+	counts := s.counts
+	counts.Streams, counts.PortsFree = len(s.streams), s.ports.free(s.settings)
+	return &counts
+}
+
+// Close ends retention. The streams are for the daemon to stop.
+func (s *Service) Close() { s.archives.close() }

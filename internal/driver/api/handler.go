@@ -1,0 +1,180 @@
+package api
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"errors"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/internal/observe/live"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/settings/plan"
+)
+
+const (
+	prefix      = "/api/"
+	streamsPath = prefix + "streams"
+
+	maxBody = 128 << 10 // bytes
+	// maxInFlight leaves some of the server's connections to health checks.
+	maxInFlight = 224
+)
+
+// Guard returns a handler that serves the API, and leaves all else to next:
+// live streams only for those who have the token.
+func (s *Service) Guard(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch settings := s.current(); {
+		case strings.HasPrefix(r.URL.Path, prefix):
+			if err := s.serve(w, r, settings); err != nil {
+				s.noteRefusal(r, err)
+				writeError(w, err)
+			}
+		case settings != nil && strings.HasPrefix(r.URL.Path, live.Prefix) && !mayWatch(r, settings):
+			w.Header()["Www-Authenticate"] = []string{bearerChallenge, basicChallenge}
+			http.Error(w, "give the API's token: as a bearer token, or as the password with any user name", http.StatusUnauthorized)
+		default:
+			next.ServeHTTP(w, r)
+		}
+	})
+}
+
+const (
+	bearerChallenge = `Bearer realm="rxd"`
+	basicChallenge  = `Basic realm="rxd"`
+)
+
+func hasBearerToken(r *http.Request, settings *plan.API) bool {
+	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	return strings.EqualFold(scheme, "Bearer") && isToken(strings.TrimSpace(token), settings)
+}
+
+// mayWatch takes a password too, which is all that browsers and many players can
+// give. The API does not, since a browser would repeat it for other sites' pages.
+func mayWatch(r *http.Request, settings *plan.API) bool {
+	_, password, given := r.BasicAuth()
+	return given && isToken(password, settings) || hasBearerToken(r, settings)
+}
+
+// isToken compares digests, so that the time does not tell the token's length either.
+func isToken(text string, settings *plan.API) bool {
+	given, wanted := sha256.Sum256([]byte(text)), sha256.Sum256([]byte(settings.Token))
+	return subtle.ConstantTimeCompare(given[:], wanted[:]) == 1
+}
+
+func (s *Service) serve(w http.ResponseWriter, r *http.Request, settings *plan.API) error {
+	switch {
+	case settings == nil:
+		return errOff
+	case !hasBearerToken(r, settings):
+		w.Header().Set("WWW-Authenticate", bearerChallenge)
+		return refuse(http.StatusUnauthorized, `the token is missing or wrong: send "Authorization: Bearer TOKEN"`)
+	}
+	select {
+	case s.inFlight <- struct{}{}:
+		defer func() { <-s.inFlight }()
+		return s.route(w, r)
+	default:
+		return refuse(http.StatusServiceUnavailable, "the limit of %d requests at a time is reached: try again", maxInFlight)
+	}
+}
+
+// route splits the path before it is unescaped, so that a name may be any text.
+func (s *Service) route(w http.ResponseWriter, r *http.Request) error {
+	path, reads := r.URL.EscapedPath(), r.Method == http.MethodGet || r.Method == http.MethodHead
+	escaped, named := strings.CutPrefix(path, streamsPath+"/")
+	name, _ := url.PathUnescape(escaped) // the server has read it once already
+	switch {
+	case path == streamsPath && reads:
+		s.getAll(w)
+		return nil
+	case path == streamsPath:
+		return notAllowed(w, "GET")
+	case !named || name == "" || strings.Contains(escaped, "/"):
+		return refuse(http.StatusNotFound, "ask for %s or %[1]s/NAME, with any slash in the name as %%2F", streamsPath)
+	case reads:
+		return s.get(w, r, name)
+	case r.Method == http.MethodPut:
+		return s.put(w, r, name)
+	case r.Method == http.MethodDelete:
+		return s.delete(w, r, name)
+	}
+	return notAllowed(w, "GET, PUT, DELETE")
+}
+
+func notAllowed(w http.ResponseWriter, methods string) error {
+	w.Header().Set("Allow", methods)
+	return refuse(http.StatusMethodNotAllowed, "this path takes only %s", methods)
+}
+
+func (s *Service) put(w http.ResponseWriter, r *http.Request, name string) error {
+	if err := config.CheckName(name); err != nil {
+		return refuse(http.StatusBadRequest, "name: %w", err)
+	}
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
+	if _, large := errors.AsType[*http.MaxBytesError](err); large {
+		return refuse(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %d KiB", maxBody>>10)
+	} else if err != nil {
+		return refuse(http.StatusBadRequest, "the body did not come whole: %w", err)
+	}
+	asked, err := parseRequest(body)
+	if err != nil {
+		return refuse(http.StatusBadRequest, "%w", err)
+	}
+	st, created, err := s.add(r.Context(), name, asked)
+	switch {
+	case err != nil:
+		return err
+	case created:
+		write(w, http.StatusCreated, st.placement())
+	default:
+		write(w, http.StatusOK, st.placement())
+	}
+	return nil
+}
+
+func (s *Service) get(w http.ResponseWriter, r *http.Request, name string) error {
+	st, err := s.find(r.Context(), name)
+	if err == nil {
+		write(w, http.StatusOK, st.state())
+	}
+	return err
+}
+
+func (s *Service) getAll(w http.ResponseWriter) {
+	states := []state{}
+	for _, st := range s.list() {
+		states = append(states, st.state())
+	}
+	write(w, http.StatusOK, map[string][]state{"streams": states})
+}
+
+func (s *Service) delete(w http.ResponseWriter, r *http.Request, name string) error {
+	st, err := s.remove(r.Context(), name)
+	if err != nil {
+		return err
+	}
+	status, answer := http.StatusOK, st.state()
+	if st.closeErr != nil {
+		status, answer.Error = http.StatusInternalServerError, "the stream is removed, but an output did not end well: "+st.closeErr.Error()
+	}
+	write(w, status, answer)
+	return nil
+}
+
+// noteRefusal tells the operator of the calls that could not be recorded through no fault of their own.
+func (s *Service) noteRefusal(r *http.Request, err error) {
+	if r.Method != http.MethodPut || statusOf(err) < http.StatusInternalServerError {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.counts.Failed++
+	s.failures.Warn(time.Now(), "a stream cannot be added", zap.Error(err))
+}

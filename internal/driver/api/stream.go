@@ -1,0 +1,198 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"maps"
+	"net/http"
+	"path/filepath"
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/rxd/rxd/internal/clock"
+	"github.com/rxd/rxd/internal/driver/daemon"
+	"github.com/rxd/rxd/internal/settings/plan"
+)
+
+// maxFiles is how many of its latest files a stream remembers.
+const maxFiles = 10_000
+
+// A stream has its name from a PUT until its files are complete.
+type stream struct {
+	name, template string
+	digest         [sha256.Size]byte // of the request
+
+	// These are closed in this order, but started comes last if the start fails.
+	started, stopping, gone chan struct{}
+	stop                    func() // closes stopping
+
+	// These are set before started is closed.
+	plan    *plan.Stream
+	pairs   []pair
+	running *daemon.Added // nil if the start has failed
+	// closeErr is set before gone is closed.
+	closeErr error
+
+	mu    sync.Mutex
+	files []string
+}
+
+func newStream(name string, r request) *stream {
+	st := &stream{
+		name: name, template: r.Template, digest: r.digest(),
+		started: make(chan struct{}), stopping: make(chan struct{}), gone: make(chan struct{}),
+	}
+	st.stop = sync.OnceFunc(func() { close(st.stopping) })
+	return st
+}
+
+func (st *stream) runs() bool { return isClosed(st.started) && !isClosed(st.stopping) }
+
+func isClosed(signal <-chan struct{}) bool {
+	select {
+	case <-signal:
+		return true
+	default:
+		return false
+	}
+}
+
+func await(ctx context.Context, signal <-chan struct{}) error {
+	select {
+	case <-signal:
+		return nil
+	case <-ctx.Done(): // the caller has gone, or the server is closing
+		return errStopping
+	}
+}
+
+var errNoStream = refuse(http.StatusNotFound, "no stream of that name has been added, or it has ended")
+
+// find returns a stream that has started, and may be ending.
+func (s *Service) find(ctx context.Context, name string) (*stream, error) {
+	s.mu.Lock()
+	st, configured := s.streams[name], s.configured[name]
+	s.mu.Unlock()
+	switch {
+	case configured:
+		return nil, refuse(http.StatusNotFound, "that stream is the config's, so only a reload changes it: its counters are at /stats")
+	case st == nil:
+		return nil, errNoStream
+	}
+	if err := await(ctx, st.started); err != nil || st.running == nil {
+		return nil, cmp.Or(err, errNoStream)
+	}
+	return st, nil
+}
+
+// list returns the streams that have started, by name.
+func (s *Service) list() []*stream {
+	s.mu.Lock()
+	all := slices.Collect(maps.Values(s.streams))
+	s.mu.Unlock()
+	slices.SortFunc(all, func(a, b *stream) int { return cmp.Compare(a.name, b.name) })
+	return slices.DeleteFunc(all, func(st *stream) bool { return !isClosed(st.started) || st.running == nil })
+}
+
+// remove returns once the stream's files are complete.
+func (s *Service) remove(ctx context.Context, name string) (*stream, error) {
+	st, err := s.find(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	st.stop()
+	return st, await(ctx, st.gone)
+}
+
+// supervise removes a stream when its time has come.
+func (s *Service) supervise(st *stream, idleTimeout time.Duration) {
+	reason := s.awaitEnd(st, idleTimeout)
+	st.stop()
+	stopped := time.Now()
+	if st.closeErr = st.running.Remove(); time.Since(stopped) >= daemon.CloseTimeout {
+		s.resumeHooks(st.plan)
+	}
+	log := s.journal.Log.With(zap.String("stream", st.name))
+	if st.closeErr != nil {
+		log.Error("the stream did not close cleanly", zap.Error(st.closeErr))
+	}
+	s.journal.End(st.running.Stats())
+	log.Info("stream removed", zap.String("reason", reason))
+	s.leave(st)
+}
+
+// awaitEnd returns why the stream is to end.
+func (s *Service) awaitEnd(st *stream, idleTimeout time.Duration) (reason string) {
+	for heard := time.Now(); ; {
+		var idle <-chan time.Time
+		if idleTimeout > 0 {
+			idle = time.After(idleTimeout - time.Since(heard))
+		}
+		select {
+		case <-st.stopping:
+			return "it was deleted"
+		case <-st.running.Done():
+			return "an output has ended"
+		case <-idle:
+		}
+		if heard = clock.Latest(heard, st.lastPacket()); time.Since(heard) >= idleTimeout {
+			s.mu.Lock()
+			s.counts.TimedOut++
+			s.mu.Unlock()
+			return "the sender is silent"
+		}
+	}
+}
+
+// resumeHooks has each on_segment run again that a stream's end has cut short.
+func (s *Service) resumeHooks(p *plan.Stream) {
+	for _, output := range p.Outputs {
+		if len(output.OnSegment) > 0 {
+			for _, archive := range s.archives.of(output.Path) {
+				archive.Recover()
+			}
+		}
+	}
+}
+
+// lastPacket returns when any track last had one, or zero.
+func (st *stream) lastPacket() (last time.Time) {
+	for _, track := range st.running.Stats().Tracks {
+		if age := track.LastPacketAgeMS; age != nil {
+			last = clock.Latest(last, time.Now().Add(-time.Duration(*age*float64(time.Millisecond))))
+		}
+	}
+	return last
+}
+
+// leave frees a stream's name and ports.
+func (s *Service) leave(st *stream) {
+	s.ports.give(st.pairs, true)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.streams, st.name)
+	close(st.gone)
+}
+
+func (s *Service) noteFile(st *stream, output *plan.Output, path string) {
+	for _, archive := range s.archives.of(output.Path) {
+		archive.Add(path)
+	}
+	if absolute, err := filepath.Abs(path); err == nil { // the caller has another working folder
+		path = absolute
+	}
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	st.files = append(st.files[max(len(st.files)+1-maxFiles, 0):], path)
+}
+
+// completeFiles never returns nil.
+func (st *stream) completeFiles() []string {
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	return append([]string{}, st.files...)
+}

@@ -1,0 +1,161 @@
+package plan
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/rxd/rxd/internal/settings/camera"
+	"github.com/rxd/rxd/internal/settings/config"
+	"github.com/rxd/rxd/internal/settings/sdp"
+	"github.com/rxd/rxd/internal/settings/textfile"
+	"github.com/rxd/rxd/sink"
+)
+
+// Until [Stream.Place], tracks have these ports, which leave room for FEC between them.
+const (
+	provisionalPort = 1024
+	provisionalStep = 8
+)
+
+// A Template plans streams that differ in their name and source.
+type Template struct {
+	// IdleTimeout is the silence that removes a stream, or 0 for none.
+	IdleTimeout time.Duration
+	// Outline has the template's name and outputs, and a stand-in for the tracks.
+	Outline *Stream
+
+	settings config.Stream
+	host     netip.Addr
+}
+
+// A Source is an SDP, a camera's URL, or else what is known of one bare track.
+type Source struct {
+	SDP, URL    string
+	Codec, FMTP string
+	ClockRate   int
+	SSRC        *uint32
+}
+
+// newTemplate finds the faults that every stream of the template would have.
+func newTemplate(t config.Template, host netip.Addr) (*Template, error) {
+	p := &planner{settings: t.Stream, mode: Inspect}
+	p.settings.Name = t.Name
+	p.copySettings()
+	if _, err := p.namedCodec(); err != nil {
+		return nil, err
+	}
+	if path := t.Stream.SRTP.KeyFile; path != "" {
+		if _, err := loadKeyFile(path); err != nil {
+			return nil, p.errorf("srtp.key_file", "%w", err)
+		}
+	}
+	standIn := &candidate{Track: Track{AnyType: true}, standIn: true}
+	if _, err := p.assignOutputs([]*candidate{standIn}); err != nil {
+		return nil, err
+	}
+	p.plan.Tracks = []Track{standIn.Track}
+	for _, output := range t.Stream.Outputs {
+		if (sink.Config{Path: output.Path}).IsStdout() {
+			return nil, output.Origin.Errorf("path", "the streams of a template cannot share stdout: give them files, as in rec/{name}.mkv")
+		}
+	}
+	return &Template{IdleTimeout: t.IdleTimeout, Outline: p.plan, settings: t.Stream, host: host}, nil
+}
+
+// Name returns the name by which requests choose the template.
+func (t *Template) Name() string { return t.Outline.Name }
+
+// Plan plans one stream. Unless it is a camera's, it needs [Stream.Place]. Its
+// outputs have no retention, which is for all of the template's files together.
+func (t *Template) Plan(name string, source Source) (*Stream, error) {
+	s := t.settings
+	s.Origin, s.Name, s.URL, s.SSRC = config.RequestOrigin(), name, source.URL, cmp.Or(source.SSRC, s.SSRC)
+	if source.Codec != "" {
+		s.Codec, s.FMTP, s.ClockRate = source.Codec, "", 0
+	}
+	s.FMTP, s.ClockRate = cmp.Or(source.FMTP, s.FMTP), cmp.Or(source.ClockRate, s.ClockRate)
+	s.Outputs = slices.Clone(s.Outputs)
+	for i := range s.Outputs {
+		s.Outputs[i].Keep, s.Outputs[i].KeepSize = 0, 0
+	}
+	if source.URL != "" {
+		if err := t.admit(source.URL); err != nil {
+			return nil, fmt.Errorf("url: %w", err)
+		}
+		return New(s, Receive)
+	}
+	if s.RTSP = (config.RTSP{}); source.SDP == "" {
+		s.Listen = netip.AddrPortFrom(t.host, provisionalPort).String()
+		return New(s, Receive)
+	}
+	session, err := sdp.Parse("sdp", []byte(source.SDP))
+	if err != nil {
+		return nil, err
+	}
+	for i := range session.Media {
+		media := &session.Media[i]
+		media.Addr, media.Port = t.host, uint16(provisionalPort+i*provisionalStep)
+		media.RTCP.Port, media.Senders, media.Blocked = 0, nil, nil
+	}
+	return FromSession(s, session, Receive)
+}
+
+// admit refuses a host outside allow_from. That only gives an early answer: the
+// client judges each address that it dials, after a redirect or a new lookup too.
+func (t *Template) admit(text string) error {
+	url, err := camera.ParseURL(text)
+	if err != nil {
+		return err
+	}
+	if len(t.settings.AllowFrom) == 0 {
+		return errors.New("the template has no allow_from, so it takes no camera: list the cameras' addresses there")
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), lookupTimeout)
+	defer cancel()
+	addrs, _ := lookupHost(ctx, "ip", url.Host()) // a caller is not to learn which names exist
+	for _, addr := range addrs {
+		if slices.ContainsFunc(t.settings.AllowFrom, func(p netip.Prefix) bool { return p.Contains(addr.Unmap().WithZone("")) }) {
+			return nil
+		}
+	}
+	return fmt.Errorf("the host %s has no address inside the template's allow_from", textfile.Quote(url.Host()))
+}
+
+// Place returns a template's stream on other ports. For each RTP address, take
+// returns the first of so many ports in a row.
+func (s *Stream) Place(take func(ports int) (netip.AddrPort, error)) (*Stream, error) {
+	if s.Camera != nil {
+		return s, nil
+	}
+	moved := map[netip.AddrPort]netip.AddrPort{}
+	move := func(addr *netip.AddrPort, withFEC bool) (err error) {
+		if _, shared := moved[*addr]; !shared && withFEC {
+			moved[*addr], err = take(RowPortOffset + 1)
+		} else if !shared {
+			moved[*addr], err = take(2)
+		}
+		*addr = moved[*addr]
+		return err
+	}
+	placed := *s
+	placed.Tracks = slices.Clone(s.Tracks)
+	for i := range placed.Tracks {
+		t := &placed.Tracks[i]
+		rtcpOffset := t.RTCP.Port - t.Addr.Port()
+		if err := move(&t.Addr, t.ST2022); err != nil {
+			return nil, err
+		}
+		t.RTCP.Port, t.Companions = t.Addr.Port()+rtcpOffset, slices.Clone(t.Companions)
+		for j := range t.Companions {
+			if err := move(&t.Companions[j].Addr, t.ST2022 && t.Companions[j].SecondPath); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return &placed, nil
+}
