@@ -27,6 +27,8 @@ func TestReadsWaitOnlyOnACleanPathWithTimeToSpare(t *testing.T) {
 
 	now, latency = now.Add(ms), 150*ms
 	check("a short latency", 20*ms)
+	r.nacks.Collect(now, latency, func(yield func(int64, time.Time) bool) { yield(3, now.Add(-latency/2)) })
+	check("after asking for the end of a paused picture", 20*ms)
 	latency = 40 * ms
 	check("no time to spare", 0)
 }

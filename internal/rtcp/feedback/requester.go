@@ -65,8 +65,9 @@ type Requester struct {
 	config    Config
 	nacks     NACKs
 	keyframes Keyframes
-	throttled bool // a request had to wait for the budget
-	usesRTX   bool // so a plain packet is never an answer
+	throttled bool      // a request had to wait for the budget
+	usesRTX   bool      // so a plain packet is never an answer
+	gapAt     time.Time // when a packet last came without the one before it
 
 	// Of the highest packet.
 	begun      bool
@@ -81,12 +82,13 @@ func NewRequester(config Config) *Requester { return &Requester{config: config} 
 
 // MaxDelay returns how long packets may wait to be read. A gap goes unseen for
 // that long, so it is a small part of the time for repairs while the path is
-// clean, and zero while it loses packets.
+// clean, and zero while it loses packets. A request for the end of a picture
+// shows no loss by itself, as the sender may only have paused.
 func (r *Requester) MaxDelay(now time.Time) time.Duration {
 	switch {
 	case !r.config.NACK:
 		return math.MaxInt64
-	case !r.nacks.sent.IsZero() && now.Sub(r.nacks.sent) < cleanPathTime:
+	case now.Sub(r.nacks.sent) < cleanPathTime && now.Sub(r.gapAt) < cleanPathTime:
 		return 0
 	default:
 		return min(max(r.config.Latency()-r.nacks.RoundTrip.Retry(), 0)/cleanPathShare, maxCleanPathDelay)
@@ -157,6 +159,7 @@ func (r *Requester) ObservePacket(packet *jitter.Packet, outcome jitter.Outcome,
 
 func (r *Requester) noteHighest(packet *jitter.Packet) {
 	if !r.begun || packet.Number > r.highest+1 {
+		r.gapAt = packet.Arrival
 		r.nacks.Schedule(packet.Arrival)
 	}
 	r.begun, r.highest, r.arrival = true, packet.Number, packet.Arrival
