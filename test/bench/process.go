@@ -19,7 +19,7 @@ import (
 
 const (
 	// timeout bounds each wait for a receiver.
-	timeout = time.Minute
+	timeout = 30 * time.Second
 	// nobody is the user and group that own nothing.
 	nobody = 65534
 )

@@ -116,7 +116,8 @@ func gstreamerCommands(j job) ([][]string, error) {
 // ends its probing within the warm-up.
 func ffmpegCommands(j job) (commands [][]string, err error) {
 	for _, port := range j.ports {
-		output := "-flush_packets 0 " + outputName(port)
+		// Its first pictures have no time, which the Matroska muxer refuses.
+		output := "-bsf:v setts=ts=N*3600 -flush_packets 0 " + outputName(port)
 		if j.pipe {
 			output = "-flush_packets 1 -f h264 -"
 		}
