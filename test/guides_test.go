@@ -15,6 +15,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/rxd/rxd/internal/sim/camsim"
 	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
@@ -26,19 +27,22 @@ import (
 //	interrupt     it gets Ctrl-C once it has done what creates and prints say
 //	creates=GLOB  it makes such a file, which must decode if it is media
 //	prints="TEXT" it says this
+//	camera        a camera answers at its RTSP URL from now on, for admin:secret
 //	root          it uses sudo
 //	untested      it is not run, as it needs a screen or a device or changes the system
 //	file=NAME     the block, in any language, is saved under this name
 type step struct {
 	text, file                  string
 	background, interrupt, root bool
+	camera                      string // its address
 	creates, prints             []string
 }
 
 var (
-	fencedBlock = regexp.MustCompile("(?ms)^```(\\w*)([^\n]*)\n(.*?)^```$")
-	blockWord   = regexp.MustCompile(`(\w+)(?:="([^"]*)"|=(\S+))?`)
-	urlHost     = regexp.MustCompile(`://(?:[^/@\s]*@)?([\w.-]+)`)
+	fencedBlock   = regexp.MustCompile("(?ms)^```(\\w*)([^\n]*)\n(.*?)^```$")
+	blockWord     = regexp.MustCompile(`(\w+)(?:="([^"]*)"|=(\S+))?`)
+	urlHost       = regexp.MustCompile(`://(?:[^/@\s]*@)?([\w.-]+)`)
+	cameraAddress = regexp.MustCompile(`rtsp://\S*@(127\.0\.0\.1:\d+)`)
 	// The guides' ports, which are replaced by free ones.
 	guideUDPPort = regexp.MustCompile(`\b50[0-3]\d\b`)
 	guideTCPPort = regexp.MustCompile(`\b(9464|8554)\b`)
@@ -92,6 +96,8 @@ func readSteps(t *testing.T, page string) (steps []step) {
 				s.creates = append(s.creates, value)
 			case "prints":
 				s.prints = append(s.prints, value)
+			case "camera":
+				s.camera = cameraAddress.FindStringSubmatch(s.text)[1]
 			case "root":
 				s.root = true
 			case "untested":
@@ -183,6 +189,10 @@ func (r *reader) follow(s step) {
 	if s.file != "" {
 		writeFile(r.t, filepath.Join(r.dir, s.file), s.text)
 		return
+	}
+	if s.camera != "" {
+		guard := camsim.Guard{User: "admin", Password: "secret", Digest: "MD5"}
+		startCamera(r.t, &camsim.Camera{Address: s.camera, Script: func(x *camsim.Exchange) { guard.Admit(x) }})
 	}
 	p := r.begin(s)
 	if !s.background && !s.interrupt && p.wait() != 0 {
