@@ -87,7 +87,7 @@ func (c *Client) Run(ctx context.Context, persist bool) {
 			return
 		}
 		c.noteFailure(result.err)
-		pause := c.policy.nextPause(result, c.source)
+		pause := c.policy.nextPause(result)
 		select {
 		case <-ctx.Done():
 			return

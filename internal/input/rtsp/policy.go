@@ -49,6 +49,7 @@ type outcome struct {
 // A policy learns from each attempt how and when to make the next.
 type policy struct {
 	timing
+	auto      bool
 	transport camera.Transport
 	// mayTryTCP and mayTryUDP say that the transport may still change.
 	mayTryTCP, mayTryUDP bool
@@ -57,8 +58,8 @@ type policy struct {
 }
 
 func newPolicy(source camera.Source, waits timing) *policy {
-	p := &policy{timing: waits, transport: source.Transport}
-	if p.transport == camera.Auto {
+	p := &policy{timing: waits, auto: source.Transport == camera.Auto, transport: source.Transport}
+	if p.auto {
 		p.transport, p.mayTryTCP = camera.UDP, true
 	}
 	return p
@@ -66,7 +67,7 @@ func newPolicy(source camera.Source, waits timing) *policy {
 
 // transportFor keeps the media inside TLS, unless the user has chosen otherwise.
 func (p *policy) transportFor(url camera.URL) (transport camera.Transport, onTrial bool) {
-	if url.TLS && (p.mayTryTCP || p.mayTryUDP) {
+	if url.TLS && p.auto {
 		return camera.TCP, false
 	}
 	return p.transport, p.mayTryTCP && p.transport == camera.UDP
@@ -100,11 +101,12 @@ func (p *policy) changeTransport(o outcome, used camera.Transport) bool {
 }
 
 // nextPause returns the time from the start of an attempt that failed to the next.
-func (p *policy) nextPause(o outcome, source camera.Source) time.Duration {
+func (p *policy) nextPause(o outcome) time.Duration {
 	const briefFlow, steadyFlow = 500 * time.Millisecond, 5 * time.Second
-	if source.Transport == camera.Auto && p.transport == camera.UDP && (o.stage == settingUp || p.meagre%3 == 2) {
-		p.mayTryTCP = true // it may be back to its senses
+	if p.auto && p.transport == camera.UDP && (o.stage == settingUp || p.meagre%3 == 2) {
+		p.mayTryTCP = true // neither has worked, so the refusal of TCP may have been a passing one
 	}
+	p.mayTryUDP = p.mayTryUDP && !o.hadMedia
 	if p.meagre++; o.flow > briefFlow || !isFault(o.err, problem.CameraSilent) {
 		p.meagre = 0
 	}

@@ -13,7 +13,7 @@ func TestPauses(t *testing.T) {
 	p := newPolicy(source, defaultTiming)
 	distinct := map[time.Duration]bool{}
 	for attempt := range 100 {
-		pause := p.nextPause(outcome{err: fault(problem.CameraRefused, "")}, source)
+		pause := p.nextPause(outcome{err: fault(problem.CameraRefused, "")})
 		if distinct[pause] = true; pause > 3*time.Second || attempt == 0 && pause > 250*time.Millisecond || attempt > 4 && pause < 2*time.Second {
 			t.Errorf("attempt %d is followed after %v", attempt, pause)
 		}
@@ -21,13 +21,13 @@ func TestPauses(t *testing.T) {
 	if len(distinct) < 50 {
 		t.Errorf("only %d of the pauses differ", len(distinct))
 	}
-	if pause := p.nextPause(outcome{err: fault(problem.CameraDisconnected, ""), stage: playing, flow: time.Minute}, source); pause > 250*time.Millisecond {
+	if pause := p.nextPause(outcome{err: fault(problem.CameraDisconnected, ""), stage: playing, flow: time.Minute}); pause > 250*time.Millisecond {
 		t.Errorf("a long session is followed after %v", pause)
 	}
 
 	var total time.Duration
 	for range 5 {
-		total += p.nextPause(outcome{err: fault(problem.CameraPassword, "")}, source)
+		total += p.nextPause(outcome{err: fault(problem.CameraPassword, "")})
 	}
 	if total < 10*time.Minute {
 		t.Errorf("a wrong password is tried six times in %v", total)
@@ -45,7 +45,7 @@ func TestPatience(t *testing.T) {
 		if limit := p.patience(false).later; limit > 10*time.Second != long || !long && limit+partingTimeout+p.firstPause >= 5*time.Second {
 			t.Errorf("session %d may be silent for %v", session, limit)
 		}
-		p.nextPause(silent, source)
+		p.nextPause(silent)
 	}
 }
 
@@ -57,5 +57,17 @@ func TestKeepAliveIsWellInsideTheTimeout(t *testing.T) {
 		if got := newKeepAlive(s, "").due.Sub(s.lastSent); got != want || s.id != "id" {
 			t.Errorf("%q: the first keep-alive of session %q comes after %v", timeout, s.id, got)
 		}
+	}
+}
+
+func TestTCPThatHasWorkedIsKept(t *testing.T) {
+	p := newPolicy(camera.Source{Transport: camera.Auto}, defaultTiming)
+	refused := outcome{err: fault(problem.CameraRejected, ""), stage: settingUp}
+	if !p.changeTransport(refused, camera.UDP) {
+		t.Fatal("UDP is kept")
+	}
+	p.nextPause(outcome{err: fault(problem.CameraDisconnected, ""), stage: playing, hadMedia: true})
+	if p.changeTransport(refused, camera.TCP) || p.transport != camera.TCP {
+		t.Error("a camera that is busy for a moment is asked for UDP again")
 	}
 }
