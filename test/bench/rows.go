@@ -13,6 +13,8 @@ const (
 	mbit = 1e6
 	// lineRate is that of Gigabit Ethernet, in bits a second.
 	lineRate = 1000 * mbit
+	// cameraLinkRate is that of the Fast Ethernet port that most cameras have.
+	cameraLinkRate = 100 * mbit
 	// stockLimit is net.core.rmem_max on most Linux systems, in bytes.
 	stockLimit = 208 << 10
 )
@@ -147,6 +149,12 @@ var rows = []row{{
 	setups:   []setup{rxdStock, baselineStock, bareLarge, gstreamerLarge, ffmpegLarge},
 	ratios:   []ratio{{medianDelay, rxdStock, baselineStock, 1}, {medianDelay, rxdStock, gstreamerLarge, 0}},
 	optional: true,
+}, {
+	name: "cameras", title: "64 RTSP cameras of 4 Mbit/s over TCP, to mkv files",
+	workload: workload{streams: 64, rate: 4 * mbit, burstRate: cameraLinkRate},
+	view:     view{cost.figures, cost.remark, bench.recordCameras},
+	setups:   []setup{rxdStock, gstreamerLarge, ffmpegLarge},
+	ratios:   []ratio{{packetCost, rxdStock, gstreamerLarge, 0.25}, {packetCost, rxdStock, ffmpegLarge, 0.25}},
 }, {
 	name: "crowd", title: "640 streams of 400 kbit/s to mkv files, within 4096 descriptors",
 	workload: workload{streams: 640, rate: 400 * kbit, descriptors: 4096}, view: cost,

@@ -43,8 +43,6 @@ type Camera struct {
 	Tracks []Track
 	// Period, if set, has the tracks played again so often.
 	Period time.Duration
-	// Ending makes the pass that plays the last.
-	Ending atomic.Bool
 	// Address is where it listens: by default, on a free port of 127.0.0.1.
 	Address string
 	TLS     *tls.Config
@@ -56,6 +54,7 @@ type Camera struct {
 	listener net.Listener
 	running  sync.WaitGroup
 	script   sync.Mutex
+	ending   atomic.Bool
 
 	mu       sync.Mutex
 	conns    []*Conn
@@ -93,6 +92,13 @@ func (c *Camera) accept() {
 		c.mu.Unlock()
 		c.running.Go(conn.serve)
 	}
+}
+
+// End takes no more connections, and has each one that plays hang up when its
+// pass of the tracks is over.
+func (c *Camera) End() {
+	c.listener.Close()
+	c.ending.Store(true)
 }
 
 // Close ends every connection, and waits for that.

@@ -114,7 +114,11 @@ func (c *Conn) Play() {
 			for _, p := range paths {
 				c.send(p, 1, p.report(start, offset))
 			}
-			if !c.playOnce(cues, start, offset) || c.camera.Period == 0 || c.camera.Ending.Load() {
+			if !c.playOnce(cues, start, offset) || c.camera.Period == 0 {
+				return
+			}
+			if conn, ok := c.conn.(*net.TCPConn); ok && c.camera.ending.Load() {
+				_ = conn.CloseWrite() // a whole close could reset the connection, and lose its end
 				return
 			}
 		}
