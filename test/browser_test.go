@@ -3,6 +3,7 @@
 package test
 
 import (
+	"encoding/binary"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -174,6 +175,7 @@ func TestPageShowsAMovingPicture(t *testing.T) {
 	got := runInBrowser[struct {
 		FirstRate              string
 		Delay, Width, Overflow float64
+		Laws                   map[string][]int16
 	}](t, site, `
 		const find = (selector) => document.querySelector(selector);
 		const firstRate = await new Promise((r) => {
@@ -194,9 +196,21 @@ func TestPageShowsAMovingPicture(t *testing.T) {
 		const overflow = document.body.scrollWidth - 320;
 		find("button").click();
 		await until(async () => (await (await fetch("stats")).json()).streams[0].live.readers === 0);
-		return { FirstRate: firstRate, Delay: delay, Width: width, Overflow: overflow };`)
+		const { laws } = await import("./g711.js");
+		const table = (law) => Array.from({ length: 256 }, (_, byte) => 32768 * law(byte));
+		return { FirstRate: firstRate, Delay: delay, Width: width, Overflow: overflow, Laws: { mulaw: table(laws.pcmu), alaw: table(laws.pcma) } };`)
 	t.Logf("the picture is %.2f s behind the sender", got.Delay)
 	if got.FirstRate != "…" || got.Width != 320 || got.Overflow > 0 {
 		t.Errorf("the page has %+v", got)
+	}
+	var every []byte
+	for code := range 256 {
+		every = append(every, byte(code))
+	}
+	for _, law := range []string{"mulaw", "alaw"} {
+		samples, _ := binary.Append(nil, binary.LittleEndian, got.Laws[law])
+		if string(samples) != ffmpeg(t, "-f", law, "-i", writeFile(t, filepath.Join(t.TempDir(), law), string(every)), "-f", "s16le", "-") {
+			t.Errorf("the page decodes %s as %v", law, got.Laws[law])
+		}
 	}
 }

@@ -59,7 +59,9 @@ func TestLiveReadersStartAtAKeyframeAndEndWithTheStream(t *testing.T) {
 		t.Errorf("the readers have changed the counters: %+v", track.Counters)
 	}
 	for format, body := range bodies {
-		<-endings[format]
+		if err := <-endings[format]; err != nil {
+			t.Logf("%s: %v", format, err) // a busy machine may cut off the end of the response, behind the last picture
+		}
 		camera.holdAll(2*outputsGroup, writeFile(t, filepath.Join(dir, "read."+format), body.String()))
 	}
 	camera.holdAll(0, filepath.Join(dir, "whole.mp4"))

@@ -1,6 +1,8 @@
 // Plays G.711 from rxd's fragmented MP4. Media Source Extensions refuse it, and
 // from a plain address a browser would hold seconds of it back.
 
+import { boxes, fields } from "./boxes.js";
+
 // Sound starts this long after it comes, and is left out once it would wait maxDelay, in seconds.
 const targetDelay = 0.2;
 const maxDelay = 1;
@@ -18,23 +20,9 @@ export const laws = {
   },
 };
 
-const text = (bytes) => String.fromCharCode(...bytes);
-const fields = (bytes) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-
-// boxes yields the type and the contents of each top-level box.
-async function* boxes(body) {
-  let held = new Uint8Array();
-  for (let reader = body.getReader(), chunk; !(chunk = await reader.read()).done;) {
-    held = Uint8Array.from([...held, ...chunk.value]);
-    for (let size; held.length >= 8 && (size = Math.max(fields(held).getUint32(0), 8)) <= held.length; held = held.subarray(size)) {
-      yield [text(held.subarray(4, 8)), held.subarray(8, size)];
-    }
-  }
-}
-
 // describe reads the AudioSampleEntry (ISO/IEC 14496-12 §12.2.3) of a header with one track.
 function describe(moov) {
-  const entry = fields(moov.subarray(text(moov).search(/[ua]law/) + 4));
+  const entry = fields(moov, /[ua]law/);
   return { channels: entry.getUint16(16), rate: entry.getUint16(24) };
 }
 
@@ -43,7 +31,7 @@ export async function playG711(body, law, heard) {
   let context, channels, rate;
   let next = 0; // when the next piece plays, on the context's clock
   try {
-    for await (const [type, contents] of boxes(body)) {
+    for await (const { type, contents } of boxes(body)) {
       if (type === "moov") {
         ({ channels, rate } = describe(contents));
         context = new AudioContext({ sampleRate: rate }); // so that pieces join without resampling

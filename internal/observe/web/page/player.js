@@ -1,5 +1,6 @@
 // Plays one track of a live stream in its card.
 
+import { chunks, withoutPauses } from "./boxes.js";
 import { laws, playG711 } from "./g711.js";
 
 // The player jumps to targetDelay behind the newest media once it is maxDelay behind, in seconds.
@@ -127,10 +128,10 @@ export class Player {
     this.#video.play().catch(() => {}); // a stop interrupts it
     await once(source, "sourceopen", signal).finally(() => URL.revokeObjectURL(address));
     const buffer = source.addSourceBuffer(type);
-    const reader = (await this.#fetch(format, signal)).getReader();
-    for (let chunk; !(chunk = await reader.read()).done;) {
+    const read = format === "mp4" && this.#track.kind === "video" ? withoutPauses : chunks;
+    for await (const bytes of read(await this.#fetch(format, signal))) {
       if (this.#video.error) break;
-      buffer.appendBuffer(chunk.value);
+      buffer.appendBuffer(bytes);
       await once(buffer, "updateend", signal);
       if (!this.#video.error) await this.#keepUp(buffer, signal);
     }
