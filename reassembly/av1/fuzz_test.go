@@ -12,7 +12,8 @@ func FuzzPackets(f *testing.F) {
 	f.Add(harness.Script(packetize(units(3, 10), 12)))
 	f.Fuzz(func(t *testing.T, script []byte) {
 		for i, frame := range harness.New(t, av1.New, 90000, "").Fuzz(script) {
-			for rest, ok := frame.Data, true; len(rest) > 0; {
+			for rest := frame.Data; len(rest) > 0; {
+				var ok bool
 				if _, rest, ok = obu.Cut(rest); !ok {
 					t.Errorf("frame %d is not a run of OBUs: % x", i, frame.Data)
 				}

@@ -81,7 +81,7 @@ func TestNoIntervalIsMisplaced(t *testing.T) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		size, aligned := 30+random.IntN(100), seed%2 == 0
 		before := first.packetize(quality, size, aligned)
-		payloads := append(before, second.packetize(quality, size, aligned)...)
+		payloads := slices.Concat(before, second.packetize(quality, size, aligned))
 		var drop []int
 		for range 1 + random.IntN(3) {
 			drop = append(drop, len(before)+random.IntN(len(payloads)-len(before)))

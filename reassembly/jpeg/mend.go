@@ -36,7 +36,8 @@ func (m *mender) mend(p, previous *picture) bool {
 		m.place(previous.data[previous.scanAt:], 0, true)
 	}
 
-	mended := append(m.spare[:0], p.data[:p.scanAt]...)
+	mended := m.spare[:0]
+	mended = append(mended, p.data[:p.scanAt]...)
 	for i, interval := range m.intervals {
 		if i > 0 {
 			mended = append(mended, markerPrefix, firstRestart+byte((i-1)%restartMarkers))
