@@ -35,9 +35,6 @@ type Format struct {
 	Yields bool
 	// New makes a reassembler, or says which parameter is impossible.
 	New func(reassembly.Config, Options) (reassembly.Reassembler, error)
-	// Recognize, if set, reports whether the payloads of one source, in
-	// arrival order, are certainly of this format.
-	Recognize func(payloads [][]byte) bool
 	// Opens, if set, reports whether a payload can be the first of a stream,
 	// given whether the decoder configuration is known already. If it cannot,
 	// the packets before it are worth asking for.
@@ -53,11 +50,6 @@ func Lookup(name string) (Format, bool) {
 // Static finds the format that a static payload type stands for.
 func Static(payloadType uint8) (Format, bool) {
 	return find(func(f Format) bool { return slices.Contains(f.StaticTypes, payloadType) })
-}
-
-// Recognize finds the format of a source from its payloads.
-func Recognize(payloads [][]byte) (Format, bool) {
-	return find(func(f Format) bool { return f.Recognize != nil && f.Recognize(payloads) })
 }
 
 // Names lists the supported formats.

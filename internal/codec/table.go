@@ -29,11 +29,11 @@ import (
 var table = []Format{
 	{
 		Name: "h264", Aliases: []string{"avc", "h.264"}, ClockRate: 90000, Extension: "h264",
-		New: plain(h264.New), Recognize: h264.Recognize, Opens: opensH264,
+		New: plain(h264.New), Opens: opensH264,
 	},
 	{
 		Name: "h265", Aliases: []string{"hevc", "h.265"}, ClockRate: 90000, Extension: "h265",
-		New: plain(h265.New), Recognize: h265.Recognize, Opens: opensH265,
+		New: plain(h265.New), Opens: opensH265,
 	},
 	{
 		Name: "mpeg4-generic", Aliases: []string{"aac", "mp4g"},

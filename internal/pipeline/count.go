@@ -63,6 +63,10 @@ func (t *track) Refuse(packet *source.Packet) {
 
 func (t *track) countReceived(packet *source.Packet) {
 	t.counters.PacketsReceived++
+	if t.plainTS != nil && t.plainTS.Follows(packet.From) { // a sender without RTP takes no RTCP
+		t.counters.BytesReceived += int64(len(packet.Payload))
+		return
+	}
 	t.counters.BytesReceived += int64(packet.Size)
 	t.rtcp.ReceivedRTP(packet.Size, packet.Arrival)
 }

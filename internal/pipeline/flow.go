@@ -24,6 +24,7 @@ func (s *Stream) Receive(endpoint int, from netip.AddrPort, data []byte, at time
 	switch protocol := e.classify(data); {
 	case !s.allows(from.Addr()):
 		e.tracks[0].discard(diagnosis.Denied, from, at)
+	case e.receivePlainTS(data, from, at):
 	case protocol == source.RTCP:
 		for _, t := range e.tracks {
 			t.receiveRTCP(endpoint, data, from, at)

@@ -5,7 +5,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/rxd/rxd/internal/codec"
+	"github.com/rxd/rxd/internal/input/plaints"
 	"github.com/rxd/rxd/internal/observe/logging"
 	"github.com/rxd/rxd/internal/observe/problem"
 	"github.com/rxd/rxd/internal/observe/stats"
@@ -41,7 +41,8 @@ type track struct {
 	unparsed    source.Packet // the present one of SMPTE 2022-1, here to keep it off the heap
 
 	// In the order of a packet's way.
-	srtp     *srtp.Session // nil for plain RTP
+	plainTS  *plaints.Wrapper // nil if the track cannot be MPEG-TS without RTP
+	srtp     *srtp.Session    // nil for plain RTP
 	parser   source.Parser
 	paths    *fec.Paths // nil without a second path
 	detector *detect.Detector
@@ -86,7 +87,7 @@ func (t *track) connectStages() (err error) {
 			return err
 		}
 	}
-	t.detector = detect.New(detect.Config{Track: p, Found: t.codecDetected, Release: t.selectSource})
+	t.detector = detect.New(detect.Config{Track: p, Kind: t.currentKind, Found: t.codecDetected, Release: t.selectSource})
 	t.selector = source.NewSelector(t)
 	t.jitter = jitter.New(jitter.Config{
 		Wait: t.gapWait(), MaxBurst: s.env.MaxBurst, Release: t.depacketize, Observe: t.countOutcome, Restart: t.numberingRestarted,
@@ -102,15 +103,17 @@ func (t *track) connectStages() (err error) {
 	}
 	t.verifier = detect.NewVerifier(detect.VerifierConfig{
 		Type:       t.payloads.Type,
-		Recognized: func(number uint8, actual codec.Format) { t.codecDetected(detect.Payload(p, number, actual)) },
+		Track:      p,
+		Recognized: t.codecDetected,
 		Problem:    func(found problem.Problem) { t.monitor.Payloads(found, t.now) },
 	})
 	t.connectRedundancy()
+	t.connectPlainTS()
 	t.connectRTCP()
 	t.monitor = diagnosis.New(diagnosis.Config{
 		Track: p, SSRC: s.plan.SSRC, Offline: s.env.Offline, Source: t.selector, KernelDrops: t.kernelDrops, Log: t.log,
-		Encrypted: t.detector.Encrypted,
-		Undecided: func() bool { return t.detector.Holding() || !t.selector.Deadline().IsZero() },
+		UnknownType: t.detector.Problem,
+		Undecided:   func() bool { return t.detector.Holding() || !t.selector.Deadline().IsZero() },
 	})
 	return nil
 }
@@ -136,4 +139,12 @@ func (t *track) connectOutput(output Output, slot int, alone bool) {
 		output: output, slot: slot, gate: gate.Gate{Policy: policies[t.stream.plan.OnLoss]},
 		takesFiller: alone && (t.stream.env.Offline || !output.Live()),
 	})
+}
+
+// currentKind returns that of the media so far, or "" before any.
+func (t *track) currentKind() reassembly.Kind {
+	if current := t.payloads.Current(); current != nil {
+		return current.Reassembler.Format().Kind
+	}
+	return ""
 }

@@ -361,7 +361,7 @@ func TestStreamsOpenAtOnceAreBounded(t *testing.T) {
 }
 
 func TestTheSearchStopsOnceAnSDPsPortsMatch(t *testing.T) {
-	packets := ct.Speech(alice, bob, 1, 0, 200)
+	packets := ct.Speech(alice, bob, 1, 0, 300)
 	ballast := ct.Packet{From: packets[0].From, To: netip.MustParseAddrPort("192.0.2.2:9"), Data: make([]byte, 60_000)}
 	packets = append(packets, slices.Repeat([]ct.Packet{ballast}, 1000)...)
 	options := trial{packets: packets, sdp: ct.SDP("192.0.2.2", audioLines), output: "out"}.options(t, t.TempDir())

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/rxd/rxd/internal/codec"
+	"github.com/rxd/rxd/internal/pipeline/detect/recognize"
 	"github.com/rxd/rxd/internal/settings/sdp"
 	"github.com/rxd/rxd/internal/settings/textfile"
 	"github.com/rxd/rxd/reassembly"
@@ -59,12 +60,11 @@ func (s *Stream) Kind() string {
 	return kindOf(s.Format)
 }
 
-// kindOf goes by the clock, which is 90 kHz for all video (RFC 3551 §5).
 func kindOf(format sdp.Format) string {
 	switch format = complete(format); {
 	case format.Name == "":
 		return ""
-	case format.ClockRate == 90000 && format.Name != "mpa":
+	case recognize.IsVideo(format.Name, format.ClockRate):
 		return string(reassembly.Video)
 	}
 	return string(reassembly.Audio)

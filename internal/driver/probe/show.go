@@ -41,10 +41,12 @@ func (r *Result) Summary() string {
 	}
 	var plain, overTCP int64
 	for _, s := range r.Streams {
-		if s.Transport == PlainTS {
+		switch s.Transport {
+		case PlainTS:
 			plain += s.Packets
-		} else if s.Transport == OverTCP || s.Transport == OverRTSP {
+		case OverTCP, OverRTSP:
 			overTCP += s.Packets
+		default:
 		}
 	}
 	add(r.Tally.UDP-r.rtcp-other-plain, "RTP")

@@ -105,7 +105,7 @@ func (s *Survey) Add(packet *capture.Packet) {
 func (s *Survey) wrapPlainTS(packet *capture.Packet) (rtp []byte, ok bool) {
 	wrapper := s.plain[packet.To]
 	if wrapper == nil && !packet.TCP && len(s.plain) < maxPlainStreams && plaints.Starts(packet.Data) > 0 {
-		wrapper = new(plaints.Wrapper)
+		wrapper = plaints.New(plaints.StaticType)
 		s.plain[packet.To] = wrapper
 	}
 	if wrapper == nil || packet.TCP {

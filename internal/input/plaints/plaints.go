@@ -10,9 +10,10 @@ import (
 )
 
 const (
-	// PayloadType and SSRC are those of every packet that is made.
-	PayloadType = 33
-	SSRC        = 0
+	// StaticType is the payload type of MPEG-TS (RFC 3551 §6).
+	StaticType = 33
+	// ssrc is that of every packet that is made.
+	ssrc = 0
 
 	headerSize = 12
 	clockRate  = 90000
@@ -20,8 +21,9 @@ const (
 	senderTimeout = 500 * time.Millisecond
 )
 
-// A Wrapper follows one sender at a time. The zero value is ready for use.
+// A Wrapper follows one sender at a time.
 type Wrapper struct {
+	payloadType uint8
 	from        netip.AddrPort
 	start, last time.Time
 	sequence    uint16
@@ -29,6 +31,9 @@ type Wrapper struct {
 	packet      []byte
 	previous    []byte // the last datagram, unless it was only stuffing
 }
+
+// New returns a wrapper that gives its packets a payload type.
+func New(payloadType uint8) *Wrapper { return &Wrapper{payloadType: payloadType} }
 
 // Follows reports whether the last datagram from an address was plain MPEG-TS.
 func (w *Wrapper) Follows(from netip.AddrPort) bool { return w.from == from && from.IsValid() }
@@ -54,31 +59,32 @@ func (w *Wrapper) Wrap(data []byte, from netip.AddrPort, at time.Time) (packet [
 	}
 	elapsed := at.Sub(w.start)
 	ticks := int64(elapsed/time.Second)*clockRate + int64(elapsed%time.Second*clockRate/time.Second)
-	w.packet = append(w.packet[:0], 2<<6, PayloadType)
+	w.packet = append(w.packet[:0], 2<<6, w.payloadType)
 	w.packet = binary.BigEndian.AppendUint16(w.packet, w.sequence)
 	w.packet = binary.BigEndian.AppendUint32(w.packet, uint32(ticks))
-	w.packet = binary.BigEndian.AppendUint32(w.packet, SSRC)
+	w.packet = binary.BigEndian.AppendUint32(w.packet, ssrc)
 	w.packet = append(w.packet, data...)
 	return w.packet, true
 }
-
-// Size returns that of the datagram which a packet was made of.
-func Size(packet []byte) int { return len(packet) - headerSize }
 
 // admit reports whether a datagram is of the stream. ffmpeg cuts its datagrams
 // anywhere, so they may start as RTP does. But a sender is first followed at one
 // that starts with a transport packet, which RTP's cannot.
 func (w *Wrapper) admit(data []byte, from netip.AddrPort, at time.Time) bool {
-	recent := w.from.IsValid() && at.Sub(w.last) < senderTimeout
-	if w.Follows(from) && len(data) > 0 {
-		offset, found := Find(data)
-		if w.walker.continues(data) || found && (recent || offset != headerSize) || recent && len(data) < 2*longPacket {
-			return true
-		}
-		w.from = netip.AddrPort{}
+	size, follows := Starts(data), w.Follows(from)
+	if size == 0 && !follows || len(data) == 0 {
 		return false
 	}
-	size := Starts(data)
+	recent := w.from.IsValid() && at.Sub(w.last) < senderTimeout
+	if follows {
+		if w.walker.continues(data) || recent && len(data) < 2*longPacket {
+			return true
+		}
+		if offset, found := Find(data); size == 0 && found && (recent || offset != headerSize) || size == w.walker.size {
+			return true
+		}
+		w.from, recent = netip.AddrPort{}, false
+	}
 	if size == 0 || recent {
 		return false
 	}

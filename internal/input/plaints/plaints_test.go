@@ -34,7 +34,7 @@ func wrapAll(t *testing.T, datagrams [][]byte) (payloads []byte, skipped int) {
 	for i, datagram := range datagrams {
 		var packet rtp.Packet
 		data, ok := w.Wrap(datagram, sender, time.UnixMilli(int64(i)))
-		if err := packet.Unmarshal(data); !ok || err != nil || packet.Timestamp != uint32(90*i) || Size(data) != len(datagram) {
+		if err := packet.Unmarshal(data); !ok || err != nil || packet.Timestamp != uint32(90*i) {
 			t.Fatalf("datagram %d became %v", i, packet)
 		}
 		if packet.SequenceNumber != last {

@@ -22,6 +22,11 @@ var (
 		Message: "nothing is written: the codec of the packets is unknown",
 		Remedy:  "give the sender's SDP with --sdp, or name the codec with --codec",
 	}
+	UnsupportedCodec = Problem{
+		Name:    "unsupported_codec",
+		Message: "nothing is written: the packets are of a format that rxd does not support",
+		Remedy:  "have the sender use another, such as H.264, Opus or MPEG-TS",
+	}
 	Encrypted = Problem{
 		Name:    "encrypted",
 		Message: "the packets are left out: they look encrypted (SRTP), and there is no key",

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/rxd/rxd/internal/clock"
-	"github.com/rxd/rxd/internal/codec"
+	"github.com/rxd/rxd/internal/observe/problem"
 	"github.com/rxd/rxd/internal/pipeline/source"
 	"github.com/rxd/rxd/internal/settings/plan"
 	"github.com/rxd/rxd/reassembly"
@@ -16,19 +16,17 @@ import (
 const (
 	// interval is how often the held packets are looked over.
 	interval = 200 * time.Millisecond
-	// timeout is how long they are kept in hope of making sense of them.
-	timeout = 2 * time.Second
-	// maxSample is how many payloads are shown to the recognizers.
-	maxSample = 512
-	// eventSize is that of a DTMF event (RFC 4733), which is no media.
-	eventSize = 4
-	// videoClockRate is that of all video (RFC 3551 §5).
-	videoClockRate = 90000
+	// timeout is how long they are kept in hope of making sense of them. Those
+	// of a flow that needs more time to tell get longTimeout.
+	timeout     = 2 * time.Second
+	longTimeout = 6 * time.Second
 )
 
 // Config is what a [Detector] is made from.
 type Config struct {
 	Track *plan.Track
+	// Kind returns that of the media so far, or "" before any.
+	Kind func() reassembly.Kind
 	// Found receives the meaning of a type, and reports whether it can be used.
 	Found func(plan.Payload) bool
 	// Release receives the held packets, in arrival order.
@@ -38,10 +36,10 @@ type Config struct {
 // A Detector holds packets of unknown types until it is plain which type is the
 // media and what its codec is.
 type Detector struct {
-	config    Config
-	backlog   source.Backlog
-	due       time.Time
-	encrypted bool
+	config  Config
+	backlog source.Backlog
+	due     time.Time
+	problem problem.Problem
 }
 
 // New returns a detector that holds nothing.
@@ -60,8 +58,9 @@ func (d *Detector) Hold(packet *source.Packet) {
 // Holding reports whether packets are waiting.
 func (d *Detector) Holding() bool { return !d.due.IsZero() }
 
-// Encrypted reports whether the last packets that could not be told looked so.
-func (d *Detector) Encrypted() bool { return d.encrypted }
+// Problem returns why the last packets that were looked over cannot be written,
+// or the zero value if they only could not be told.
+func (d *Detector) Problem() problem.Problem { return d.problem }
 
 // Deadline returns when Advance next has work, or zero for never.
 func (d *Detector) Deadline() time.Time { return d.due }
@@ -72,9 +71,14 @@ func (d *Detector) Advance(now time.Time) {
 		return
 	}
 	d.due = now.Add(interval)
-	if now.Sub(d.backlog.Packets()[0].Arrival) >= timeout {
-		d.Flush()
-	} else if d.config.Track.AnyType && d.detect() { // an SDP's own types get all of the time to come
+	waited := now.Sub(d.backlog.Packets()[0].Arrival)
+	if waited < timeout && !d.config.Track.AnyType {
+		return // an SDP's own types get all of the time to come
+	}
+	switch told, slow := d.detect(); {
+	case told > 0:
+		d.releaseFirst(told)
+	case waited >= longTimeout || waited >= timeout && !slow:
 		d.Release()
 	}
 }
@@ -86,80 +90,61 @@ func (d *Detector) Flush() {
 }
 
 // Release sends the held packets on, as whatever they are now known to be.
-func (d *Detector) Release() {
+func (d *Detector) Release() { d.releaseFirst(len(d.backlog.Packets())) }
+
+func (d *Detector) releaseFirst(count int) {
 	packets := d.backlog.Packets()
-	for i := range packets {
+	for i := range count {
 		d.config.Release(&packets[i])
 	}
-	d.backlog.Clear()
-	d.due = time.Time{}
+	if count == len(packets) {
+		d.backlog.Clear()
+		d.due = time.Time{}
+		return
+	}
+	d.backlog = source.Backlog{}
+	for i := count; i < len(packets); i++ {
+		d.backlog.Add(&packets[i])
+	}
 }
 
-// detect reports whether it has found the meaning of the busiest type.
-func (d *Detector) detect() bool {
-	packets := busiest(d.backlog.Packets())
-	if len(packets) < 2 {
-		return false
+// detect finds the meaning of the main flow, and of those that its source sent
+// before or after it. It returns how many of the packets need wait no longer.
+// If none, slow says that more time is likely to tell.
+func (d *Detector) detect() (told int, slow bool) {
+	packets := d.backlog.Packets()
+	flows := flowsOf(packets)
+	main := d.mainFlow(flows)
+	if main == nil {
+		d.problem = problemOf(flows, d.config.Track)
+		return 0, false
 	}
-	payload, ok := d.identify(packets[0].PayloadType, payloadsOf(packets))
-	if !ok {
-		// Audio without a payload header looks random too, but has one size.
-		_, clockRate := codec.Assignment(packets[0].PayloadType)
-		d.encrypted = d.config.Track.Key == nil && clockRate == 0 && looksRandom(packets) &&
-			slices.ContainsFunc(packets, func(p source.Packet) bool { return len(p.Payload) != len(packets[0].Payload) })
-	}
-	return ok && d.config.Found(payload)
-}
-
-func (d *Detector) identify(number uint8, payloads [][]byte) (plan.Payload, bool) {
-	track := d.config.Track
-	format, known := codec.Static(number)
-	if track.AnyType && len(track.Payloads) > 0 {
-		// The user's word holds, unless it names one static type and another comes.
-		if named, _ := codec.Lookup(track.Payloads[0].Name); !known || len(named.StaticTypes) == 0 {
-			format, known = named, true
+	d.problem = problemOf([]*flow{main}, d.config.Track)
+	pending := false
+	for _, f := range flows {
+		if f != main && (f.ssrc != main.ssrc || f.overlaps(main)) {
+			continue
+		}
+		if payload, ok := d.identify(f, f == main); ok && f.mayBeMedia() && d.config.Found(payload) {
+			told, pending, d.problem = len(packets), false, problem.Problem{}
+		} else if told > 0 && !pending {
+			told, pending = f.first, true
 		}
 	}
-	if !known {
-		format, known = codec.Recognize(payloads)
-	}
-	// The other kind of media on an SDP's port is of a section that is not taken.
-	sameKind := (format.ClockRate == videoClockRate) == (track.Kind != reassembly.Audio)
-	return Payload(track, number, format), known && (track.AnyType || sameKind)
+	return told, main.isSlow()
 }
 
-// Payload returns the meaning of a type whose codec was detected, with the
-// parameters that the track has for that codec, if any.
-func Payload(track *plan.Track, number uint8, format codec.Format) plan.Payload {
-	payload := plan.Payload{Name: format.Name, ClockRate: format.ClockRate}
-	if i := slices.IndexFunc(track.Payloads, func(p plan.Payload) bool { return p.Name == format.Name }); i >= 0 {
-		payload = track.Payloads[i]
-	}
-	payload.Type = number
-	return payload
-}
-
-// busiest returns the latest packets of the flow with the most bytes.
-func busiest(packets []source.Packet) (chosen []source.Packet) {
-	type flow struct {
-		ssrc   uint32
-		number uint8
-	}
-	sizes := map[flow]int{}
-	var best flow
-	for i := range packets {
-		if packet := &packets[i]; len(packet.Payload) > eventSize {
-			this := flow{packet.SSRC, packet.PayloadType}
-			if sizes[this] += len(packet.Payload); sizes[this] > sizes[best] {
-				best = this
-			}
+// mainFlow returns the flow that shows the codec which the user named, or else
+// that with the most bytes. It is nil if none may be media.
+func (d *Detector) mainFlow(flows []*flow) (main *flow) {
+	for _, f := range flows {
+		switch {
+		case !f.mayBeMedia():
+		case slices.ContainsFunc(d.config.Track.Payloads, func(p plan.Payload) bool { return p.Name == f.shown().Name }):
+			return f
+		case main == nil || f.bytes > main.bytes:
+			main = f
 		}
 	}
-	for _, packet := range slices.Backward(packets) {
-		if len(chosen) < maxSample && sizes[best] > 0 && len(packet.Payload) > 0 && (flow{packet.SSRC, packet.PayloadType}) == best {
-			chosen = append(chosen, packet)
-		}
-	}
-	slices.Reverse(chosen)
-	return chosen
+	return main
 }

@@ -2,8 +2,10 @@ package detect_test
 
 import (
 	"bytes"
+	"maps"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -68,6 +70,7 @@ func TestDetector(t *testing.T) {
 		found, released := "", 0
 		d := detect.New(detect.Config{
 			Track:   &c.track,
+			Kind:    func() reassembly.Kind { return "" },
 			Found:   func(p plan.Payload) bool { found = p.Name; return true },
 			Release: func(*source.Packet) { released++ },
 		})
@@ -77,8 +80,106 @@ func TestDetector(t *testing.T) {
 		for d.Holding() {
 			d.Advance(d.Deadline())
 		}
-		if found != c.want || d.Encrypted() != c.encrypted || released != len(c.packets) {
-			t.Errorf("%s: found %q, encrypted %t, and released %d of %d", name, found, d.Encrypted(), released, len(c.packets))
+		if found != c.want || (d.Problem() == problem.Encrypted) != c.encrypted || released != len(c.packets) {
+			t.Errorf("%s: found %q, encrypted %t, and released %d of %d", name, found, (d.Problem() == problem.Encrypted), released, len(c.packets))
+		}
+	}
+}
+
+// speech returns packets of 20 ms that follow each other, a run for each letter:
+// G.711, Opus, silent Opus, DTMF or comfort noise.
+func speech(runs string, counts ...int) (all []source.Packet) {
+	var timestamp uint32
+	for i, letter := range runs {
+		for range counts[i] {
+			p := source.Packet{}
+			p.Sequence, p.Timestamp, p.Arrival = uint16(len(all)), timestamp, time.UnixMilli(int64(20*len(all)))
+			switch letter {
+			case 'g':
+				p.PayloadType, p.Payload, timestamp = 8, bytes.Repeat([]byte{0xD5}, 160), timestamp+160
+			case 'o':
+				p.PayloadType, p.Payload, timestamp = 111, bytes.Repeat([]byte{0x78}, 40+len(all)%9), timestamp+960
+			case 's':
+				p.PayloadType, p.Payload, timestamp = 111, []byte{0xF8, 0xFF, 0xFE}, timestamp+960
+			case 'd':
+				p.PayloadType, p.Payload = 101, []byte{5, 10, byte(len(all)), 0}
+			case 'n':
+				p.PayloadType, p.Payload, timestamp = 105, []byte{0x78}, timestamp+4800
+			}
+			all = append(all, p)
+		}
+	}
+	return all
+}
+
+// follow sends packets through a detector as a track does. It returns the codec
+// that each had when it left, and the last problem.
+func follow(track plan.Track, kind reassembly.Kind, packets []source.Packet) (map[string]int, problem.Problem) {
+	known, left := map[uint8]string{}, map[string]int{}
+	release := func(p *source.Packet) { left[known[p.PayloadType]]++ }
+	d := detect.New(detect.Config{
+		Track: &track, Kind: func() reassembly.Kind { return kind }, Release: release,
+		Found: func(p plan.Payload) bool { known[p.Type] = p.Name; return true },
+	})
+	for i := range packets {
+		if d.Advance(packets[i].Arrival); known[packets[i].PayloadType] == "" {
+			d.Hold(&packets[i])
+		} else {
+			d.Release()
+			release(&packets[i])
+		}
+	}
+	d.Flush()
+	return left, d.Problem()
+}
+
+func TestEachPayloadTypeIsToldApart(t *testing.T) {
+	for _, track := range []plan.Track{{AnyType: true}, {AnyType: true, Payloads: []plan.Payload{{Name: "opus", ClockRate: 48000}}}} {
+		for opening := 2; opening <= 25; opening++ {
+			want := map[string]int{"pcma": opening, "opus": 100}
+			if got, _ := follow(track, "", speech("go", opening, 100)); !maps.Equal(got, want) {
+				t.Errorf("%v: got %v, want %v", track.Payloads, got, want)
+			}
+		}
+		for runs, want := range map[string]map[string]int{"s": {"opus": 30}, "do": {"": 30, "opus": 30}, "on": {"": 30, "opus": 30}} {
+			if got, _ := follow(track, "", speech(runs, 30, 30)); !maps.Equal(got, want) {
+				t.Errorf("%v, %s: got %v, want %v", track.Payloads, runs, got, want)
+			}
+		}
+	}
+}
+
+func TestBundledAudioDoesNotTakeOverInAPauseOfTheVideo(t *testing.T) {
+	for count, want := range map[int]string{50: "", 150: "opus"} {
+		if got, _ := follow(plan.Track{AnyType: true}, reassembly.Video, speech("o", count)); got[want] != count {
+			t.Errorf("of %d packets, got %v", count, got)
+		}
+	}
+}
+
+func TestAACIsHeldUntilItsRateShows(t *testing.T) {
+	sent, _ := sender.AAC(clip.AAC(), clip.AACConfig(), [][]int{{0}})
+	all := make([]source.Packet, len(sent))
+	for i, s := range sent {
+		p := &all[i]
+		p.PayloadType, p.Payload, p.Marker, p.Sequence, p.Timestamp, p.Arrival = 97, s.Data, s.Marker, uint16(i), uint32(s.Timestamp), time.Unix(1, 0).Add(s.At)
+	}
+	if got, _ := follow(plan.Track{AnyType: true}, "", all); got["mpeg4-generic"] != len(all) {
+		t.Errorf("got %v", got)
+	}
+	if got, fault := follow(plan.Track{AnyType: true}, "", all[:20]); got[""] != 20 || !strings.Contains(fault.Detail, "--clock-rate") {
+		t.Errorf("of too few, got %v and %+v", got, fault)
+	}
+}
+
+func TestWhatCannotBeWrittenIsNamed(t *testing.T) {
+	for want, all := range map[string][]source.Packet{
+		"only DTMF":           speech("d", 30),
+		"MPEG program stream": packets(96, slices.Repeat([][]byte{{0, 0, 1, 0xBA, 0x44}}, 30)),
+		`"gsm"`:               packets(3, noise(1, 33, 0)),
+	} {
+		if _, fault := follow(plan.Track{AnyType: true}, "", all); !strings.Contains(fault.Detail, want) || fault.Name == problem.UnknownCodec.Name {
+			t.Errorf("got %+v, want %s", fault, want)
 		}
 	}
 }
@@ -97,7 +198,8 @@ func verify(t *testing.T, declared string, payloads [][]byte) (actual, fault str
 	}
 	v = detect.NewVerifier(detect.VerifierConfig{
 		Type:       types.Type,
-		Recognized: func(_ uint8, format codec.Format) { actual = format.Name },
+		Track:      &plan.Track{},
+		Recognized: func(p plan.Payload) bool { actual = p.Name; return true },
 		Problem:    func(p problem.Problem) { fault = p.Name },
 	})
 	for _, packet := range packets(96, payloads) {
@@ -121,6 +223,7 @@ func TestVerifier(t *testing.T) {
 		"as declared":             {"h264", h264(), "", ""},
 		"H.264 for H.265":         {"h265", h264(), "h264", ""},
 		"H.264 for audio":         {"pcmu", h264(), "h264", ""},
+		"a program stream":        {"h264", slices.Repeat([][]byte{{0, 0, 1, 0xBA, 0x44}}, 64), "", "unsupported_codec"},
 		"malformed":               {"h265", slices.Repeat([][]byte{{0xFF}}, 64), "", "wrong_codec"},
 		"malformed for a while":   {"h264", slices.Concat(slices.Repeat([][]byte{{28}}, 40), h264()), "", ""},
 		"loud G.711":              {"pcmu", noise(1, 160, 0), "", ""},

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/rxd/rxd/internal/pipeline/source"
-	"github.com/rxd/rxd/reassembly"
 )
 
 const (
@@ -45,10 +44,10 @@ func (m *tagMeter) add(packet *source.Packet, bytesPerTick int) (encrypted, sure
 	return random, random
 }
 
-// hasHeader reports whether each payload of a codec begins with a byte that
+// hasHeader reports whether each payload of a format begins with a byte that
 // takes few values.
-func hasHeader(codec reassembly.Codec) bool {
-	return slices.Contains([]reassembly.Codec{reassembly.H264, reassembly.H265, reassembly.H263, reassembly.VP8, reassembly.Opus}, codec)
+func hasHeader(name string) bool {
+	return slices.Contains([]string{"h264", "h265", "h263", "h263-1998", "vp8", "vp9", "av1", "jpeg", "opus", "multiopus", "mpa", "amr", "amr-wb"}, name)
 }
 
 // looksRandom reports whether payloads begin with bytes of no pattern, where a

@@ -1,10 +1,14 @@
 package detect
 
 import (
-	"github.com/rxd/rxd/internal/codec"
+	"slices"
+
 	"github.com/rxd/rxd/internal/observe/problem"
+	"github.com/rxd/rxd/internal/pipeline/detect/recognize"
 	"github.com/rxd/rxd/internal/pipeline/payload"
 	"github.com/rxd/rxd/internal/pipeline/source"
+	"github.com/rxd/rxd/internal/settings/plan"
+	"github.com/rxd/rxd/jitter"
 	"github.com/rxd/rxd/reassembly"
 )
 
@@ -21,12 +25,17 @@ const (
 	malformedLimit  = 64
 )
 
+// lookAlikes pairs a format with another that some of its streams pass for.
+var lookAlikes = [][2]string{{"mpeg4-generic", "mp4v-es"}, {"multiopus", "opus"}}
+
 // VerifierConfig is what a [Verifier] is made from.
 type VerifierConfig struct {
+	Track *plan.Track
 	// Type returns what a payload type number is taken to mean.
 	Type func(number uint8) *payload.Type
-	// Recognized is told the codec that a type's packets really have.
-	Recognized func(number uint8, actual codec.Format)
+	// Recognized is told what a type's packets really are, and reports whether
+	// that can be used.
+	Recognized func(plan.Payload) bool
 	// Problem is told why the payloads are unusable, or the zero value once
 	// they no longer are.
 	Problem func(problem.Problem)
@@ -47,6 +56,8 @@ type Verifier struct {
 	score     int
 	malformed bool
 	encrypted bool
+	// foreign says that the payloads are of a format which cannot be written.
+	foreign bool
 }
 
 // NewVerifier returns a verifier that awaits a source's first packets.
@@ -55,6 +66,7 @@ func NewVerifier(config VerifierConfig) *Verifier { return &Verifier{config: con
 // Restart prepares for packets that are unrelated to those before.
 func (v *Verifier) Restart() {
 	v.set(false, false)
+	v.setForeign("")
 	*v = Verifier{config: v.config, sampling: true}
 }
 
@@ -82,12 +94,12 @@ func (v *Verifier) Inspect(packet *source.Packet) {
 }
 
 // Usable is asked as each packet leaves the jitter buffer. It is false while
-// the payloads are encrypted, and would be written as noise.
+// the payloads are encrypted or of another format, and would be written as noise.
 func (v *Verifier) Usable() bool {
 	if len(v.sample.Packets()) > 2*v.examined {
 		v.examine()
 	}
-	return !v.encrypted
+	return !v.encrypted && !v.foreign
 }
 
 // Depacketized is told whether the reassembler could read a payload.
@@ -111,21 +123,34 @@ func (v *Verifier) Reassembled(frame *reassembly.Frame) {
 func (v *Verifier) examine() {
 	packets := v.sample.Packets()
 	v.examined = len(packets)
-	number, payloads := packets[0].PayloadType, payloadsOf(packets)
-	kind := v.config.Type(number)
-	actual, recognized := codec.Recognize(payloads)
-	switch audio := kind.Reassembler.Format().Kind == reassembly.Audio; {
-	case recognized && (!audio || len(payloads) >= minAudioSample):
-		if actual.Name != kind.Format.Name {
-			v.config.Recognized(number, actual)
-			v.score = 0
-		}
+	number, sample := packets[0].PayloadType, make([]jitter.Packet, len(packets))
+	for i := range packets {
+		sample[i] = packets[i].Packet
+	}
+	kind, actual := v.config.Type(number), recognize.Packets(sample)
+	if kind.Role != payload.Media { // a new SDP has given the number to something else
+		return
+	}
+	declared := kind.Reassembler.Format()
+	switch otherVideo := actual.Video && (declared.Kind != reassembly.Audio || len(packets) >= minAudioSample); {
+	case actual.Name == kind.Format.Name || slices.Contains(lookAlikes, [2]string{kind.Format.Name, actual.Name}):
+		v.setForeign("")
 		v.set(false, v.malformed && v.score > 0)
-	case len(packets) < sampleSize:
+	case writable(actual) && (otherVideo || !actual.Video):
+		v.config.Recognized(payloadOf(v.config.Track, number, actual))
+		v.score = 0
+		v.setForeign("")
+		v.set(false, false)
+	case otherVideo:
+		v.setForeign(actual.Name)
+		return
+	case len(packets) < sampleSize || v.foreign:
 		return
 	case kind.BytesPerTick == 0:
-		// A format without a header can look random, so it must also be malformed.
-		conclusive := v.encrypted || v.malformed || hasHeader(kind.Reassembler.Format().Codec)
+		// A format without a header can look random, so it must also be malformed,
+		// or have a size that its static type rules out.
+		conclusive := v.encrypted || v.malformed || hasHeader(kind.Format.Name) ||
+			len(kind.Format.StaticTypes) > 0 && recognize.LookOf(sample) == recognize.Encrypted
 		v.set(conclusive && looksRandom(packets), v.malformed)
 		if v.encrypted || v.score > 0 || !v.started {
 			return
@@ -148,10 +173,12 @@ func (v *Verifier) set(encrypted, malformed bool) {
 	}
 }
 
-func payloadsOf(packets []source.Packet) [][]byte {
-	payloads := make([][]byte, len(packets))
-	for i := range packets {
-		payloads[i] = packets[i].Payload
+// setForeign takes the name of the payloads' format, or "" if it can be written.
+func (v *Verifier) setForeign(name string) {
+	if name != "" {
+		v.config.Problem(unsupported(name))
+	} else if v.foreign {
+		v.config.Problem(problem.Problem{})
 	}
-	return payloads
+	v.foreign = name != ""
 }

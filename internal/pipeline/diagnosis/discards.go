@@ -94,7 +94,11 @@ func (m *Monitor) explainNoMedia(now time.Time) {
 	case total < minDiscards && !m.lastMedia.IsZero():
 		m.config.Log.Warn(now, "packets come, but no media", listen, zap.Stringer("from", m.discards.from), zap.String("came", came))
 	case total >= minDiscards || m.causes.noMedia.Name == "":
-		m.causes.noMedia = m.problemOf(most).With("from %s to %s came %s", m.discards.from, m.config.Track.Addr, came)
+		cause := m.problemOf(most)
+		if cause.Detail != "" {
+			came += ": " + cause.Detail
+		}
+		m.causes.noMedia = cause.With("from %s to %s came %s", m.discards.from, m.config.Track.Addr, came)
 		m.review(now)
 	}
 	m.due, m.discards = time.Time{}, discards{}
@@ -108,8 +112,8 @@ func (m *Monitor) problemOf(reason Reason) problem.Problem {
 		return problem.Replayed
 	case reason != unknownType:
 		return problem.NoMedia
-	case m.config.Encrypted():
-		return problem.Encrypted
+	case m.config.UnknownType().Name != "":
+		return m.config.UnknownType()
 	case m.config.Track.AnyType:
 		return problem.UnknownCodec
 	default:

@@ -39,8 +39,9 @@ type Config struct {
 	Source  Source
 	// Undecided reports whether packets are held that may yet prove to be media.
 	Undecided func() bool
-	// Encrypted reports whether the last packets of an unknown type looked so.
-	Encrypted func() bool
+	// UnknownType returns why the last packets of an unknown type cannot be
+	// written, if they showed that.
+	UnknownType func() problem.Problem
 	// KernelDrops returns how many datagrams the track's socket has dropped.
 	KernelDrops func() int64
 	Log         *logging.Limiter

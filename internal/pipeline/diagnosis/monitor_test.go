@@ -31,7 +31,8 @@ func newRig(t *testing.T) *rig {
 	core, logs := observer.New(zap.WarnLevel)
 	r, no := &rig{t: t, now: time.Unix(1_700_000_000, 0), logs: logs}, func() bool { return false }
 	r.Monitor = diagnosis.New(diagnosis.Config{
-		Track: &plan.Track{}, Source: r, Undecided: no, Encrypted: no, Log: logging.NewLimiter(zap.New(core)),
+		Track: &plan.Track{}, Source: r, Undecided: no, UnknownType: func() problem.Problem { return problem.Problem{} },
+		Log: logging.NewLimiter(zap.New(core)),
 	})
 	return r
 }

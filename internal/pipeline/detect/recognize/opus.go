@@ -14,7 +14,7 @@ const (
 func asOpus(s sample) (Format, bool) {
 	const stereoBit, millisecond = 0x04, opusClockRate / 1000
 	format := Format{ClockRate: opusClockRate, Channels: 2}
-	var exact, inexact, multistream, uncompressed int
+	var exact, inexact, multistream, zeros int
 	ok := s.shows(minSteps, func(i int, p *packet) grade {
 		duration := opus.PacketDuration2(p.payload)
 		if duration == 0 || duration > maxOpusTicks || !opusFramesFit(p.payload) {
@@ -26,8 +26,8 @@ func asOpus(s sample) (Format, bool) {
 		if hasSecondStream(p.payload) {
 			multistream++
 		}
-		if p.payload[0] == 0 && int64(len(p.payload))%duration == 0 {
-			uncompressed++ // silent PCM starts as 10 ms of SILK does
+		if p.payload[0] == 0 {
+			zeros++ // quiet PCM and AAC-LD start as the 10 ms of narrowband that no one sends
 		}
 		// Senders that take their times from a file round them to milliseconds.
 		switch step, known := s.stepAfter(i); {
@@ -40,7 +40,7 @@ func asOpus(s sample) (Format, bool) {
 		inexact++
 		return neutral
 	})
-	return format, ok && exact >= inexact && 2*max(multistream, uncompressed) < len(s) && s.mayRunAt(opusClockRate)
+	return format, ok && exact >= inexact && 2*max(multistream, zeros) < len(s) && s.mayRunAt(opusClockRate)
 }
 
 // opusFramesFit reports whether the frame lengths agree with the packet's.

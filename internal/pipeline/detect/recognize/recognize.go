@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/rxd/rxd/internal/codec"
 	"github.com/rxd/rxd/jitter"
 	"github.com/rxd/rxd/reassembly/h264"
 	"github.com/rxd/rxd/reassembly/h265"
@@ -91,6 +92,15 @@ func Packets(packets []jitter.Packet) (found Format) {
 	}
 	return found
 }
+
+// Assigned returns the format of a static payload type, or the zero value.
+func Assigned(payloadType uint8) Format {
+	name, clockRate := codec.Assignment(payloadType)
+	return Format{Name: name, ClockRate: clockRate, Video: IsVideo(name, clockRate)}
+}
+
+// IsVideo goes by the clock, which only MPEG audio has in common with video.
+func IsVideo(name string, clockRate int) bool { return clockRate == videoClockRate && name != "mpa" }
 
 // Describe returns an encoding name as a message should give it.
 func Describe(name string) string {
