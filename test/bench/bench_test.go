@@ -59,9 +59,9 @@ func TestDelayEndsAtAPicturesLastByte(t *testing.T) {
 }
 
 func TestRatiosAreOfMediansAndJudged(t *testing.T) {
-	costs := func(microseconds ...time.Duration) (runs []result) {
+	costs := func(microseconds ...int) (runs []result) {
 		for _, each := range microseconds {
-			runs = append(runs, result{cpu: each * time.Microsecond, packets: 1})
+			runs = append(runs, result{cpu: time.Duration(each) * time.Microsecond, packets: 1})
 		}
 		return runs
 	}

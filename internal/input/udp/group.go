@@ -118,12 +118,6 @@ func (g *Group) pollOutsideLoops() (reached time.Time) {
 	return g.turnOnAll(g.loops.spare)
 }
 
-func (g *Group) poll(r *reader) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.turnOnAll(r)
-}
-
 // turnOnAll is a turn that no round may follow, so a timer delivers what it holds.
 func (g *Group) turnOnAll(r *reader) (reached time.Time) {
 	now := time.Now()

@@ -104,6 +104,12 @@ func (*watcher) add(g *Group) error {
 	return nil
 }
 
+func (g *Group) poll(r *reader) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.turnOnAll(r)
+}
+
 // look leaves it to the reader.
 func (*watcher) look(*Group) []readySet { return nil }
 
