@@ -16,6 +16,9 @@ func (t *track) advance(now time.Time) {
 	now = t.tick(now)
 	t.detector.Advance(now)
 	t.selector.Advance(now)
+	if t.fec != nil {
+		t.fec.Advance(now, t.latency.Wait())
+	}
 	t.jitter.Advance(now)
 	t.advanceFrames(now)
 	if t.pacer != nil {
@@ -27,6 +30,9 @@ func (t *track) advance(now time.Time) {
 
 func (t *track) deadline() time.Time {
 	due := clock.Earliest(t.detector.Deadline(), t.selector.Deadline())
+	if t.fec != nil {
+		due = clock.Earliest(due, t.fec.Deadline(t.latency.Wait()))
+	}
 	due = clock.Earliest(due, t.jitter.Deadline())
 	due = clock.Earliest(due, t.framesDeadline())
 	if t.pacer != nil {
@@ -40,6 +46,12 @@ func (t *track) deadline() time.Time {
 func (t *track) drain() {
 	t.detector.Flush()
 	t.selector.Flush(t.now)
+	if t.fec != nil {
+		t.fec.Flush()
+	}
+	if t.paths != nil {
+		t.paths.Flush()
+	}
 	t.jitter.Flush()
 	t.payloads.Flush()
 	t.timeline.Conclude()
