@@ -166,6 +166,9 @@ func (t *track) place(frame *reassembly.Frame) {
 	}
 	t.verifier.Reassembled(frame)
 	t.monitor.Reassembled(frame, t.now)
+	if t.paths != nil {
+		frame = t.withoutDetour(frame)
+	}
 	t.timeline.Push(frame)
 }
 

@@ -166,6 +166,14 @@ func (t *track) redundancyDelay() (delay time.Duration) {
 	return delay
 }
 
+// withoutDetour returns a frame as it would have come over the quicker path, so
+// that the timeline does not take the failure of that path for a pause.
+func (t *track) withoutDetour(frame *reassembly.Frame) *reassembly.Frame {
+	t.redated = *frame
+	t.redated.Arrival = frame.Arrival.Add(-t.paths.Detour())
+	return &t.redated
+}
+
 // maxDelay returns how long the track's packets may wait to be read.
 func (t *track) maxDelay() time.Duration {
 	delay := time.Duration(math.MaxInt64)

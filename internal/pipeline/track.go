@@ -38,7 +38,9 @@ type track struct {
 
 	rtpEndpoint int
 	failedPaths [2]bool
-	unparsed    source.Packet // the present one of SMPTE 2022-1, here to keep it off the heap
+	// The present packet of SMPTE 2022-1 and frame of two paths, here to keep them off the heap.
+	unparsed source.Packet
+	redated  reassembly.Frame
 
 	// In the order of a packet's way.
 	plainTS  *plaints.Wrapper // nil if the track cannot be MPEG-TS without RTP
