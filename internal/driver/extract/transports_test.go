@@ -153,6 +153,16 @@ func TestRetransmissionsAreFoundWithoutAnSDP(t *testing.T) {
 	}
 }
 
+func TestREDIsFoundWithoutAnSDP(t *testing.T) {
+	packets := ct.Video(alice, bobVideo, 1)
+	for i := range packets {
+		packets[i].Data = slices.Insert(packets[i].Data, 12, 127)
+	}
+	if o := (trial{packets: packets}).run(t); o.err != nil || !slices.Equal(contents(o), []string{video()}) || o.warnings != "" {
+		t.Errorf("got %d files and %q; %v", len(o.files), o.warnings, o.err)
+	}
+}
+
 func TestAKeyIsNotUsedOnClearPackets(t *testing.T) {
 	offer := sip("192.0.2.2", "192.0.2.1", ct.SDP("192.0.2.2", videoLines+cryptoLine(1, 1)))
 	if o := (trial{packets: append(offer, ct.Video(alice, bobVideo, 1)...), output: "out"}).run(t); o.err != nil || o.files["out"] != video() {

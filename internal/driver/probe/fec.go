@@ -22,7 +22,7 @@ func (f *flow) noteWrapping(payloadType uint8, payload []byte) {
 	if f.Packets > RedundancyShownBy || len(f.wrappings) == maxTypes || isAssigned(payloadType) {
 		return
 	}
-	if inner, ok := fec.PrimaryType(payload); ok && !slices.Contains(f.wrappings, wrapping{payloadType, inner}) {
+	if inner, _, ok := fec.Primary(payload); ok && !slices.Contains(f.wrappings, wrapping{payloadType, inner}) {
 		f.wrappings = append(f.wrappings, wrapping{payloadType, inner})
 	}
 }

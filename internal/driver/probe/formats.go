@@ -2,6 +2,7 @@ package probe
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/rxd/rxd/internal/codec"
@@ -34,6 +35,21 @@ func (s *Stream) shown(payloadType uint8) (sdp.Format, Evidence) {
 		format.Name, format.ClockRate, format.Channels, format.FMTP = found.Name, found.ClockRate, found.Channels, found.FMTP
 	}
 	return format, FromPayload
+}
+
+// addWrappedTypes adds what the packets show inside RED to the stream's own types.
+func (s *Stream) addWrappedTypes() {
+	for _, outer := range slices.Clone(s.Types) {
+		inside := s.Findings[outer].inside
+		for _, payloadType := range slices.Sorted(maps.Keys(inside)) {
+			if !slices.Contains(s.Types, payloadType) {
+				s.Types = append(s.Types, payloadType)
+			}
+			if s.Findings[payloadType].Name == "" {
+				s.Findings[payloadType] = Finding{Format: inside[payloadType], Look: recognize.Clear}
+			}
+		}
+	}
 }
 
 // identifyByPackets fills in the format of a stream that no SDP describes.

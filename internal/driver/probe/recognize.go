@@ -26,6 +26,8 @@ const (
 type Finding struct {
 	recognize.Format
 	Look recognize.Look
+	// inside holds the types that RED wraps.
+	inside map[uint8]recognize.Format
 }
 
 // final reports whether more packets would add nothing.
@@ -52,6 +54,8 @@ func (s *sample) finding() Finding {
 	}
 	if found.Name == "" {
 		found.Look = recognize.LookOf(s.packets)
+	} else if found.Name == recognize.RED {
+		found.inside = recognize.InsideRED(s.packets)
 	}
 	return found
 }

@@ -182,5 +182,6 @@ func (f *flow) snapshot() *Stream {
 	for _, t := range byFrequency {
 		stream.Types = append(stream.Types, t.payloadType)
 	}
+	stream.addWrappedTypes()
 	return &stream
 }

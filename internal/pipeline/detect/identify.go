@@ -74,6 +74,8 @@ func problemOf(flows []*flow, track *plan.Track) problem.Problem {
 	switch {
 	case name == recognize.DTMF:
 		return problem.NoMedia.With("they hold only DTMF")
+	case name == recognize.RED:
+		return problem.UnknownCodec.With("it is wrapped in RED, for which --codec will not do")
 	case name != "" && !supported && name != "cn":
 		return unsupported(name)
 	case f.shown().LacksRate() && track.AnyType:

@@ -41,7 +41,7 @@ func (s *Stage) OtherSource(ssrc uint32) { s.others.add(ssrc) }
 func (s *Stage) IsParity(packet *source.Packet) bool {
 	scheme := s.schemes[packet.PayloadType]
 	if scheme == plan.RED {
-		primary, ok := PrimaryType(packet.Payload)
+		primary, _, ok := Primary(packet.Payload)
 		return ok && s.schemes[primary] != "" && s.schemes[primary] != plan.RED
 	}
 	return scheme != ""

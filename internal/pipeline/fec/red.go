@@ -43,11 +43,11 @@ func readRED(data []byte, redundant []block) (primary block, _ []block, err erro
 	return block{payloadType: data[end], data: rest}, redundant, nil
 }
 
-// PrimaryType returns the payload type inside a RED payload.
-func PrimaryType(payload []byte) (payloadType uint8, ok bool) {
+// Primary returns the primary encoding inside a RED payload, and its type.
+func Primary(payload []byte) (payloadType uint8, data []byte, ok bool) {
 	var blocks [MaxBlocks]block
 	primary, _, err := readRED(payload, blocks[:0])
-	return primary.payloadType, err == nil
+	return primary.payloadType, primary.data, err == nil
 }
 
 // unwrap turns a RED packet into its primary encoding, and returns the others.

@@ -14,6 +14,9 @@ const (
 	// maxChannelBytes is the most that one channel takes of a unit (ISO/IEC
 	// 14496-3 §4.5.3.1).
 	maxChannelBytes = 768
+	// maxMonoBitrate is more than encoders spend on one channel. Surround starts
+	// as mono does, and can be told from it only by its size.
+	maxMonoBitrate = 170_000
 )
 
 // An aacPayload is what a payload shows of its units.
@@ -95,7 +98,7 @@ func asAAC(s sample, cut func(*packet) (aacPayload, bool)) (format Format, confi
 	var readings []reading
 	var lengths []int64 // of a unit, in ticks
 	var starts [3]int   // how many units start with so many channels
-	surround := false
+	surround, bytes, units := false, 0, 0
 	ok = s.shows(minSteps/2, func(i int, p *packet) grade {
 		found, ok := cut(p)
 		if !ok {
@@ -107,6 +110,7 @@ func asAAC(s sample, cut func(*packet) (aacPayload, bool)) (format Format, confi
 		readings = append(readings, reading{p.arrival, p.ticks + int64(found.units)*aacSamples})
 		channels := aacChannels(found.first)
 		starts[channels]++
+		bytes, units = bytes+len(p.payload), units+found.units
 		surround = surround || channels > 0 && found.size > channels*maxChannelBytes
 		return gradeIf(channels > 0, likely)
 	})
@@ -120,7 +124,9 @@ func asAAC(s sample, cut func(*packet) (aacPayload, bool)) (format Format, confi
 	if format.Channels = 1; starts[2] > starts[1] {
 		format.Channels = 2
 	}
-	if rate := measureRate(readings, span); rate > 0 && factor > 0 && !surround {
+	rate := measureRate(readings, span)
+	surround = surround || format.Channels == 1 && 8*int64(bytes)*int64(rate) > maxMonoBitrate*aacSamples*int64(units*factor)
+	if rate > 0 && factor > 0 && !surround {
 		if config, _ = aac.AppendLC(nil, rate/factor, format.Channels); config != nil {
 			format.ClockRate = rate
 		}

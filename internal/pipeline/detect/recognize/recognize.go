@@ -76,8 +76,18 @@ func video(is func(sample) bool) func(sample) (Format, bool) {
 
 // Packets returns the format of packets of one source and payload type, or the
 // zero value. They may start anywhere, be out of order, and have gaps and copies.
-func Packets(packets []jitter.Packet) (found Format) {
-	s := newSample(packets)
+func Packets(packets []jitter.Packet) Format {
+	format := newSample(packets).format()
+	if format.Name != "" && format.Name != "h264" { // whose header RED's can pass for
+		return format
+	}
+	for _, inner := range InsideRED(packets) {
+		format = Format{Name: RED, ClockRate: max(format.ClockRate, inner.ClockRate)}
+	}
+	return format
+}
+
+func (s sample) format() (found Format) {
 	if len(s) == 0 {
 		return Format{}
 	}

@@ -99,8 +99,9 @@ func streams(seed uint64) []stream {
 		transport = append(transport, m.body("\x47\x01\x00\x10", 184, 184)...)
 	}
 	vp8, ts := m.video("\x90\x80\x01\x10\x20\x00\x9d\x01\x2a", "\x90\x80\x01\x11\x10\x00", "\x80\x80\x01"), sender.Bare(transport, 1316, 900, 90000)
+	h264, _ := sender.H264(clip.H264(), sender.H264Options{Mode: 1, Size: 500})
 	return []stream{
-		{"H.264", "h264", first(sender.H264(clip.H264(), sender.H264Options{Mode: 1, Size: 500}))},
+		{"H.264", "h264", h264},
 		{"H.265", "h265", first(sender.H265(clip.H265(), sender.H265Options{}))},
 		{"VP8", "vp8", vp8},
 		{"VP9", "vp9", m.video("\x08\x82\x49\x83\x42", "\x48\x86", "\x44")},
@@ -124,6 +125,10 @@ func streams(seed uint64) []stream {
 		{"AMR, bandwidth-efficient", "amr", m.bandwidthEfficient(8000, 0, 95)},
 		{"AMR-WB", "amr-wb", m.audio(640, 16000, "\xf0\x94\x14", 64, 64)},
 		{"AMR-WB, bandwidth-efficient", "amr-wb", m.bandwidthEfficient(16000, 8, 477)},
+		{"VP8 in RED", RED, prefixed(vp8, func(int) []byte { return []byte{97} })},
+		{"H.264 in RED", RED, prefixed(h264, func(int) []byte { return []byte{127} })},
+		{"Opus in RED", RED, m.audio(960, 48000, "\xef\x0f\x00\x02\x6f\x78\x00\x78", 40, 90)},
+		{"G.711 in RED", RED, m.audio(160, 8000, "\x80\x02\x80\xa0\x00", 320, 320)},
 		{"DTMF", DTMF, m.audio(0, 8000, "\x05\x0a\x00\xa0", 0, 0)},
 
 		{"H.263", "", sender.H263(clip.H263(), sender.H263Options{MaxSize: 500})},
