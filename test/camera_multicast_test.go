@@ -18,11 +18,11 @@ func TestCameraOverMulticast(t *testing.T) {
 	n := newMulticastNet(t, multicastIPv4)
 	n.ip("%s", n.route)
 	cam := &camsim.Camera{Address: "10.77.1.2:554", Tracks: camsim.Clip()[:1]}
-	cam.Script = func(x *camsim.Exchange) {
+	cam.Script = onlyOnce(func(x *camsim.Exchange) {
 		if x.Method == "SETUP" && x.Header.Get("Transport") == "RTP/AVP;multicast" {
 			x.Answer["Transport"] += ";destination=" + n.group + ";port=5004-5005;ttl=1"
 		}
-	}
+	})
 	n.asSender(func() {
 		for range 2 { // here, since the camera's goroutines are in no such namespace
 			socket, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(10, 77, 1, 2)})

@@ -204,8 +204,10 @@ func TestRecordsFromGStreamersServer(t *testing.T) {
 			rxd := startRXD(t, "recv", url, "--rtsp-transport", transport, "-o", path, "--http", "127.0.0.1:0")
 			rxd.awaitFrames(len(video), len(audio))
 			rxd.stop()
-			requireSameFrames(t, trackFrames(t, path, "v"), video)
-			requireSameFrames(t, trackFrames(t, path, "a"), audio)
+			for kind, want := range map[string][]string{"v": video, "a": audio} {
+				got := trackFrames(t, path, kind)
+				requireSameFrames(t, got[:min(len(got), len(want))], want) // after its end, the file is played again
+			}
 			if late := syncError(t, path) - offset; late.Abs() > syncTolerance {
 				t.Errorf("the beep is %v late", late)
 			}

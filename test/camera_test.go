@@ -40,6 +40,15 @@ func guarded() func(*camsim.Exchange) {
 	return func(x *camsim.Exchange) { guard.Admit(x) }
 }
 
+// onlyOnce keeps a client that reconnects at a clip's end from getting it again.
+func onlyOnce(script func(*camsim.Exchange)) func(*camsim.Exchange) {
+	return func(x *camsim.Exchange) {
+		if script(x); x.Number > 0 {
+			x.Status = 503
+		}
+	}
+}
+
 // closedAddress returns one at which nothing listens, and no other test will.
 func closedAddress(t *testing.T) string {
 	for {
@@ -79,8 +88,11 @@ func requireNoPassword(t *testing.T, texts ...string) {
 func TestCameraIsRecordedWithOnlyTheTracksThatAreTaken(t *testing.T) {
 	t.Parallel()
 	payloads, fmtp := sender.H264(clip.H264(), sender.H264Options{Mode: 1})
+	for i := 2; i < len(payloads); i++ {
+		payloads[i].At += 500 * time.Millisecond // the connection stalls within the first picture
+	}
 	tracks := []camsim.Track{camsim.Clip()[1], {Kind: "video", RTPMap: "H264/90000", FMTP: fmtp, ClockRate: 90000, Payloads: payloads}}
-	cam := startCamera(t, &camsim.Camera{Tracks: tracks, Script: guarded()})
+	cam := startCamera(t, &camsim.Camera{Tracks: tracks, Script: onlyOnce(guarded())})
 	dir := t.TempDir()
 	password := writeFile(t, filepath.Join(dir, "password"), cameraPassword+"\n")
 	rxd := startRXD(t, "recv", cam.URL("admin@"), "--rtsp-password-file", password, "--rtsp-transport", "tcp",
@@ -90,7 +102,7 @@ func TestCameraIsRecordedWithOnlyTheTracksThatAreTaken(t *testing.T) {
 
 	_, want := builtInClip()
 	requireFileIs(t, filepath.Join(dir, "127.0.0.1.h264"), want)
-	if track := report.Tracks[0]; track.Track != 1 || track.LatencyMS != 0 || track.Listen != "TCP channel 0" {
+	if track := report.Tracks[0]; track.Track != 1 || track.LatencyMS != 0 || track.FramesDamaged != 0 || track.Listen != "TCP channel 0" {
 		t.Errorf("the track is %+v", track)
 	}
 	if setups := cam.Requests("SETUP"); len(setups) != 1 || !strings.HasSuffix(setups[0].URL, "trackID=1") {

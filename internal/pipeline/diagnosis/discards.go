@@ -86,8 +86,10 @@ func (m *Monitor) explainNoMedia(now time.Time) {
 		}
 	}
 	came := strings.Join(found, "; ")
-	listen := zap.Stringer("listen", m.config.Track.Addr)
+	listen := zap.String("listen", m.destination())
 	switch undecided := m.config.Undecided(); {
+	case total == 0 && !undecided && m.ofCamera():
+		m.config.Log.Warn(now, "no packets have come from the camera for this track")
 	case total == 0 && !undecided:
 		m.config.Log.Warn(now, "no packets have come; check the sender's destination address and any firewall", listen)
 	case total == 0, total < minDiscards && undecided:
@@ -98,10 +100,20 @@ func (m *Monitor) explainNoMedia(now time.Time) {
 		if cause.Detail != "" {
 			came += ": " + cause.Detail
 		}
-		m.causes.noMedia = cause.With("from %s to %s came %s", m.discards.from, m.config.Track.Addr, came)
+		m.causes.noMedia = cause.With("from %s to %s came %s", m.discards.from, m.destination(), came)
 		m.review(now)
 	}
 	m.due, m.discards = time.Time{}, discards{}
+}
+
+// ofCamera reports whether each RTSP session settles where the packets come.
+func (m *Monitor) ofCamera() bool { return !m.config.Track.Addr.IsValid() }
+
+func (m *Monitor) destination() string {
+	if m.ofCamera() {
+		return "the RTSP session"
+	}
+	return m.config.Track.Addr.String()
 }
 
 func (m *Monitor) problemOf(reason Reason) problem.Problem {
@@ -139,6 +151,9 @@ func (m *Monitor) describe(reason Reason) string {
 	case NotRTP:
 		return "that are not RTP"
 	case NotRTCP:
+		if m.ofCamera() {
+			return "on the way of RTCP that are not RTCP"
+		}
 		return fmt.Sprintf("on the RTCP port that are not RTCP: RTP belongs on port %d", m.config.Track.Addr.Port())
 	case STUN:
 		return "STUN"
