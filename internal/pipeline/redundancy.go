@@ -35,7 +35,7 @@ func (t *track) connectRedundancy() {
 		t.paths = fec.NewPaths(t.stream.plan.Wait.Max)
 	}
 	config := fec.Config{
-		Types: t.plan.Redundancy, Audio: t.plan.Kind == reassembly.Audio,
+		Types: t.plan.Redundancy, Audio: t.plan.Kind == reassembly.Audio, VideoTiming: t.plan.VideoTiming,
 		Known:   func(number uint8) bool { return t.payloads.Type(number).Role != payload.Unknown },
 		Trusted: t.mayRepair, Deliver: t.repaired, Reject: t.countRejected,
 	}

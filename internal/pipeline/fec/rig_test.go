@@ -20,6 +20,7 @@ import (
 const (
 	ms = time.Millisecond
 
+	videoTiming                       = 7
 	mediaSSRC, fecSSRC                = 0x1111, 0x2222
 	mediaType, redType, fecType uint8 = 96, 97, 98
 )
@@ -62,7 +63,7 @@ type rig struct {
 func newRig(tb testing.TB, scheme plan.Scheme, audio bool) *rig {
 	r := &rig{TB: tb, scheme: scheme}
 	config := fec.Config{
-		Types: map[uint8]plan.Scheme{redType: plan.RED, fecType: scheme}, Audio: audio,
+		Types: map[uint8]plan.Scheme{redType: plan.RED, fecType: scheme}, Audio: audio, VideoTiming: videoTiming,
 		Known:   func(payloadType uint8) bool { return payloadType == mediaType || payloadType == redType },
 		Trusted: func(from netip.AddrPort) bool { return from == senderAddr },
 		Reject:  func(err error) { r.rejected = append(r.rejected, err) },

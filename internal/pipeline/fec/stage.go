@@ -11,6 +11,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/pion/rtp"
+
 	"github.com/rxd/rxd/internal/clock"
 	"github.com/rxd/rxd/internal/pipeline/source"
 	"github.com/rxd/rxd/internal/settings/plan"
@@ -33,6 +35,8 @@ type Config struct {
 	// Audio allows the redundant blocks of RED to be used. Those of video lack
 	// the marker, and their timestamps do not tell their place.
 	Audio bool
+	// VideoTiming is the ID of libwebrtc's header extension of that name, or 0.
+	VideoTiming uint8
 	// Known reports whether the source may send a payload type.
 	Known func(payloadType uint8) bool
 	// Trusted reports whether FEC may come from an address.
@@ -82,6 +86,7 @@ type Stage struct {
 	equation equation
 	blocks   [MaxBlocks]block
 	parser   source.Parser
+	header   rtp.Header
 	made     source.Packet
 }
 

@@ -3,10 +3,13 @@ package fec_test
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"net/netip"
 	"runtime"
 	"slices"
 	"testing"
+
+	"github.com/pion/rtp"
 
 	"github.com/rxd/rxd/internal/pipeline/fec"
 	"github.com/rxd/rxd/internal/pipeline/source"
@@ -44,6 +47,24 @@ func TestOtherVariantsOfFlexFEC(t *testing.T) {
 	resent := (&sender.Source{SSRC: fecSSRC, PayloadType: fecType}).Packet(sender.Payload{Data: media[10].Data})
 	r.parity(fixed(4, 3, media[1], media[5], media[9]), fixed(4, 1, media[:4]...), resent)
 	r.requireRebuilt(media[1], media[5], media[10])
+}
+
+func TestVideoTimingThatIsSetAfterFECDoesNoHarm(t *testing.T) {
+	media := plain(0, 3, 1)
+	timed := func(pacerExit byte) sender.Datagram {
+		var packet rtp.Packet
+		err := errors.Join(packet.Unmarshal(media[2].Data), packet.SetExtension(2, []byte{1, 2, 3}),
+			packet.SetExtension(videoTiming, []byte{1, 0, 2, 0, 3, 0, 4, pacerExit, pacerExit, 0, 0, 0, pacerExit}))
+		data, marshalErr := packet.Marshal()
+		if err := errors.Join(err, marshalErr); err != nil {
+			t.Fatal(err)
+		}
+		return sender.Datagram{Data: data}
+	}
+	r := newRig(t, plan.FlexFEC03, false)
+	r.media(media[0], timed(9))
+	r.parity(layouts[1].protect(media[0], media[1], timed(0)))
+	r.requireRebuilt(media[1])
 }
 
 func TestTruncatedFECRebuildsNothing(t *testing.T) {

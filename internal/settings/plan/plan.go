@@ -81,6 +81,8 @@ type Track struct {
 
 	// Redundancy holds the payload types of RED, and of FEC on the media's port.
 	Redundancy map[uint8]Scheme
+	// VideoTiming is the ID of the header extension that libwebrtc changes after FEC, or 0.
+	VideoTiming uint8
 	// ST2022 says that columns and rows of SMPTE 2022-1 come on each RTP port + 2 and + 4.
 	ST2022 bool
 	// Companions holds the second path and the ports of FEC that the SDP declares.

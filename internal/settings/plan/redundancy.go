@@ -41,6 +41,7 @@ func schemeOf(format sdp.Format) Scheme {
 
 // listRedundancy takes the types of RED and FEC that come on the track's port.
 func (c *candidate) listRedundancy(media *sdp.Media) {
+	c.VideoTiming = c.media.VideoTiming
 	for _, format := range media.Formats {
 		if scheme := schemeOf(format); scheme != "" && !c.hasType(format.Type) {
 			if c.Redundancy == nil {

@@ -42,3 +42,11 @@ func TestRedundancy(t *testing.T) {
 		{"an FEC group on one port", fmt.Sprintf(fec, 5004, "flexfec"), config.Stream{}, "5004 RTP; map[99:flexfec] 1 0"},
 	})
 }
+
+func TestVideoTiming(t *testing.T) {
+	const uri = "http://www.webrtc.org/experiments/rtp-hdrext/"
+	run(t, Receive, func(s *Stream) string { return fmt.Sprint(s.Tracks[0].VideoTiming) }, []planTest{
+		{"among others", video + "a=extmap:7/sendonly " + uri + "video-timing\na=extmap:2 " + uri + "abs-send-time\n", config.Stream{}, "7"},
+		{"out of range", video + "a=extmap:263 " + uri + "video-timing\n", config.Stream{}, "0"},
+	})
+}

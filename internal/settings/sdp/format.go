@@ -122,6 +122,16 @@ func (s *section) readFeedback(l line) {
 	s.feedback[payloadType] = s.feedback[payloadType].Or(offer)
 }
 
+// readExtension reads "7/sendonly URI" (RFC 8285), for the one extension that matters.
+func (s *section) readExtension(l line) {
+	const maxID = 255
+	if fields := strings.Fields(l.value); len(fields) > 1 && fields[1] == "http://www.webrtc.org/experiments/rtp-hdrext/video-timing" {
+		if id, ok := number(beforeSlash(fields[0]), 1, maxID); ok {
+			s.VideoTiming = uint8(id)
+		}
+	}
+}
+
 // listFormats joins the payload types of the m= line with their attributes.
 func (s *section) listFormats(top *section) {
 	for _, payloadType := range s.types {

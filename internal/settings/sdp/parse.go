@@ -135,6 +135,8 @@ func (s *section) read(l line) {
 		s.readCrypto(l)
 	case "a=control":
 		s.Control = l.value
+	case "a=extmap":
+		s.readExtension(l)
 	case "a=mid":
 		s.mid = l.value
 	}
@@ -146,6 +148,7 @@ func (s *section) inherit(top *section, addr netip.Addr) {
 	s.Err = cmp.Or(s.Err, top.Err)
 	s.Addr = cmp.Or(s.Addr, addr)
 	s.Bandwidth = cmp.Or(s.Bandwidth, top.Bandwidth)
+	s.VideoTiming = cmp.Or(s.VideoTiming, top.VideoTiming)
 	s.joinGroups(top.groups)
 	s.RTCP.Mux = s.RTCP.Mux || top.RTCP.Mux
 	s.RTCP.ReducedSize = s.RTCP.ReducedSize || top.RTCP.ReducedSize

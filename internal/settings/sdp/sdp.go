@@ -58,8 +58,10 @@ type Media struct {
 
 	// Formats is in the order of the m= line, without repeats.
 	Formats []Format
-	RTCP    RTCP
-	Crypto  Crypto
+	// VideoTiming is the ID of libwebrtc's header extension of that name, or 0.
+	VideoTiming uint8
+	RTCP        RTCP
+	Crypto      Crypto
 }
 
 // Format is one payload type of a section.
