@@ -217,7 +217,7 @@ func (t *track) countRejected(reason error) {
 	}
 }
 
-func (t *track) addRedundancyStats(track *stats.Track) {
+func (t *track) addRedundancyStats(track *stats.Track, now time.Time) {
 	if t.fec != nil {
 		track.FECReceived = t.fec.Received()
 	}
@@ -227,7 +227,7 @@ func (t *track) addRedundancyStats(track *stats.Track) {
 	for i := range t.failedPaths {
 		path := t.paths.Path(i)
 		shown := stats.Path{
-			Listen: t.pathAddr(i).String(), Up: path.Received > 0 && !t.pathFailed(i),
+			Listen: t.pathAddr(i).String(), Up: path.Received > 0 && now.Sub(path.Last) <= pathTimeout+t.paths.Skew(i),
 			PacketsReceived: path.Received, PacketsLost: path.Lost, SkewMS: clock.Milliseconds(t.paths.Skew(i)),
 		}
 		if path.Received > 0 {

@@ -72,7 +72,7 @@ func (t *track) stats(now time.Time) stats.Track {
 		RoundTripMS: clock.Milliseconds(t.feedback.RoundTrip().Estimate()),
 	}
 	track.PacketsKernelDropped = t.kernelDrops()
-	t.addRedundancyStats(&track)
+	t.addRedundancyStats(&track, now)
 	errorPPM, correction := t.timeline.Clock()
 	track.ClockErrorPPM, track.TimeCorrectionMS = math.Round(errorPPM), clock.Milliseconds(correction)
 	if len(t.plan.Payloads) > 0 {

@@ -162,7 +162,7 @@ type Counters struct {
 type Path struct {
 	Listen string `json:"listen"`
 	Sender string `json:"sender,omitempty"`
-	// Up is false until packets come, and while only the other path brings any.
+	// Up says that it has brought a packet in the last second or so.
 	Up              bool  `json:"up"`
 	PacketsReceived int64 `json:"packets_received"`
 	PacketsLost     int64 `json:"packets_lost"`

@@ -145,7 +145,7 @@ func threadFamily() family[stats.Thread] {
 func pathFamily() family[stats.Path] {
 	type path = *stats.Path
 	f := family[stats.Path]{labels: []string{"stream", "track", "path"}}
-	f.gauge("path_up", "Whether the path brings packets as the other does.", func(p path) float64 { return bit(p.Up) })
+	f.gauge("path_up", "Whether the path has brought a packet in the last second.", func(p path) float64 { return bit(p.Up) })
 	f.counter("path_packets_received", "The path's packets.", func(p path) int64 { return p.PacketsReceived })
 	f.counter("path_packets_lost", "Packets that did not come over the path.", func(p path) int64 { return p.PacketsLost })
 	f.gauge("path_skew_seconds", "How far the path is behind the other.", func(p path) float64 { return p.SkewMS / 1000 })

@@ -52,7 +52,7 @@ const rules = [
   ({ grown }) => grown("packets_foreign") > 0 && ["warn", "A second sender uses this port, and is being ignored."],
   ({ track }) => {
     const silent = track.paths?.find((path) => !path.up);
-    return silent && ["warn", `The network: nothing comes to ${silent.listen}, so the other path carries the stream alone.`];
+    return silent && track.paths.some((path) => path.up) && ["warn", `The network: nothing comes to ${silent.listen}, so the other path carries the stream alone.`];
   },
   ({ grown }) => grown("fec_rejected") > 0 && ["warn", `The sender: ${some(grown("fec_rejected"), "packet")} of FEC or RED did not fit the media. The log says why.`],
   ({ grown }) => grown("packets_recovered") > 0 && ["good", `All is well: redundancy brought back ${some(grown("packets_recovered"), "packet")}.`],
