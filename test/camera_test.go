@@ -2,7 +2,9 @@ package test
 
 import (
 	"fmt"
+	"io"
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -339,7 +341,7 @@ func TestCameraGainsATrack(t *testing.T) {
 		}
 	}})
 	dir := t.TempDir()
-	rxd := startRXD(t, "recv", cam.URL(""), "--rtsp-transport", "tcp", "-o", filepath.Join(dir, "out.mkv"), "--http", "127.0.0.1:0")
+	rxd := startRXD(t, "recv", cam.URL(""), "--rtsp-transport", "tcp", "-o", filepath.Join(dir, "out.mkv"), "--http", "127.0.0.1:0", "--live")
 	writes := func(tracks int) func() bool {
 		return func() bool {
 			all := rxd.liveStats().Tracks
@@ -348,7 +350,13 @@ func TestCameraGainsATrack(t *testing.T) {
 	}
 	eventually(t, "the video is written alone", writes(1))
 	rxd.waitForLog("SETUP got 500")
+	reader, err := (&http.Client{Timeout: waitLimit}).Get(rxd.url("/live/127.0.0.1.mkv"))
+	must(t, err)
+	defer reader.Body.Close()
 	cam.Conns()[0].Close()
+	if _, err := io.Copy(io.Discard, reader.Body); err != nil || reader.StatusCode != http.StatusOK {
+		t.Errorf("the live reader of the old tracks ended with %d, %v", reader.StatusCode, err)
+	}
 	eventually(t, "both tracks are written", writes(2))
 	rxd.stop()
 	if files, _ := filepath.Glob(filepath.Join(dir, "*.mkv")); len(files) != 2 {

@@ -3,11 +3,16 @@ package plan
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/rxd/rxd/internal/settings/camera"
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/settings/sdp"
 )
+
+// longestStall is how long a TCP connection may pause within a frame. By then
+// a silent session has ended.
+const longestStall = 5 * time.Second
 
 // A Camera is a stream's RTSP source. Until it has been described, the stream
 // has one stand-in track, which every output takes.
@@ -34,7 +39,7 @@ func (c *Camera) Plan(session *sdp.Session, transport camera.Transport) (*Stream
 	s.Camera = c
 	// A wait that is given is kept, for a relay that passes on the disorder of its own source.
 	if s.InOrder = transport == camera.TCP && !c.settings.Latency.Fixed && c.settings.LatencyMin == 0; s.InOrder {
-		s.Wait = Wait{Min: s.Wait.Max, Max: s.Wait.Max, Recording: s.Wait.Max}
+		s.Wait = Wait{Min: longestStall, Max: longestStall, Recording: longestStall}
 		for i := range s.Tracks {
 			s.Tracks[i].RTCP.NACK = false
 		}
