@@ -56,8 +56,9 @@ func (m *muxer) Pack(_ int, f *reassembly.Frame) ([]byte, error) {
 	b = strconv.AppendInt(append(b, `","size":`...), int64(len(f.Data)), 10)
 	b = strconv.AppendBool(append(b, `,"keyframe":`...), f.Keyframe)
 	b = strconv.AppendBool(append(b, `,"damaged":`...), f.Damaged)
-	m.tail = append(b, "}\n"...)
-	return m.tail, nil
+	b = append(b, "}\n"...)
+	m.tail = b
+	return b, nil
 }
 
 func (m *muxer) Wait() time.Duration {
@@ -76,8 +77,9 @@ func (m *muxer) Write(u container.Unit) error {
 	}
 	b := strconv.AppendInt(append(m.line[:0], `{"track":`...), int64(m.numbers[u.Track]), 10)
 	b = strconv.AppendFloat(append(b, `,"time":`...), float64(u.PTS)/container.TickRate, 'f', 6, 64)
-	m.line = append(b, u.Data...)
-	return m.out.Put(m.line)
+	b = append(b, u.Data...)
+	m.line = b
+	return m.out.Put(b)
 }
 
 // Recover drops a last line that was cut off.

@@ -13,7 +13,7 @@ import (
 )
 
 // leave makes a file as a killed run leaves it: marked, and not locked.
-func leave(t *testing.T, n int, mark func(path string)) string {
+func leave(t *testing.T, n int, mark func(path string)) {
 	t.Helper()
 	path := filepath.Join(strconv.Itoa(n), fmt.Sprintf("%08d.ts", n))
 	old := time.Now().Add(-time.Duration(100-n) * time.Hour)
@@ -21,7 +21,6 @@ func leave(t *testing.T, n int, mark func(path string)) string {
 		t.Fatal(err)
 	}
 	mark(path)
-	return path
 }
 
 // finishing returns a configuration that completes files and lists them in "done".
