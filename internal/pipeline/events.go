@@ -11,6 +11,9 @@ import (
 	"github.com/rxd/rxd/reassembly"
 )
 
+// firstDynamicType is the lowest payload type whose number says nothing of its codec (RFC 3551 §6).
+const firstDynamicType = 35
+
 // Follow implements [source.Listener].
 func (t *track) Follow(ssrc uint32, from netip.AddrPort, now time.Time) {
 	event := "source came"
@@ -73,7 +76,12 @@ func (t *track) codecDetected(detected plan.Payload) bool {
 		t.log.Warn(t.now, "cannot receive the codec", zap.Error(err))
 		return false
 	}
-	t.log.Info(t.now, "learned the payload type", zap.Uint8("payload_type", detected.Type), zap.String("codec", detected.Name))
+	fields := []zap.Field{zap.Uint8("payload_type", detected.Type), zap.String("codec", detected.Name)}
+	// Someone who receives live has had no probe to check a guess by.
+	if detected.Type >= firstDynamicType && len(t.plan.Payloads) == 0 && !t.stream.env.Offline {
+		fields = append(fields, zap.String("if_wrong", "name the codec with --codec, or give the sender's SDP"))
+	}
+	t.log.Info(t.now, "learned the payload type", fields...)
 	return true
 }
 

@@ -228,3 +228,9 @@ func TestPayloadTypesThatLookLikeRTCP(t *testing.T) {
 		}
 	}
 }
+
+func TestGuessedCodecComesWithAWayToOverruleIt(t *testing.T) {
+	r := newRig(t, "")
+	r.play(videoPort, packetize(videoSource(), h264Clip))
+	r.requireLog("if_wrong:name the codec with --codec")
+}
