@@ -58,8 +58,19 @@ func (c recognizeCase) timed(t *testing.T, sent [][]byte) (datagrams []sender.Da
 	return datagrams, packets
 }
 
-// recognizeCompare receives each case live and from a capture. No part of its
-// stream may pass for another format.
+// requireNoOtherFormat fails if any part of the stream passes for one.
+func (c recognizeCase) requireNoOtherFormat(t *testing.T, packets []jitter.Packet) {
+	t.Helper()
+	for _, size := range []int{2, 4, 10, 32, len(packets)} {
+		for start := 0; start+size <= len(packets); start += size / 2 {
+			if got := recognize.Packets(packets[start : start+size]).Name; got != c.codec && (got != "" || size == len(packets)) {
+				t.Fatalf("%d packets from number %d on pass for %q", size, start, got)
+			}
+		}
+	}
+}
+
+// recognizeCompare receives each case live and from a capture.
 func recognizeCompare(t *testing.T, send func(formatsCase, *testing.T, int) string, cases []recognizeCase) {
 	testenv.Slow(t)
 	for _, c := range cases {
@@ -74,13 +85,7 @@ func recognizeCompare(t *testing.T, send func(formatsCase, *testing.T, int) stri
 			}
 			var original string
 			datagrams, packets := c.timed(t, recognizeRelay(t, port, func(port int) { original = send(c.formatsCase, t, port) }))
-			for _, size := range []int{2, 4, 10, 32, len(packets)} {
-				for start := 0; start+size <= len(packets); start += size / 2 {
-					if got := recognize.Packets(packets[start : start+size]).Name; got != c.codec && (got != "" || size == len(packets)) {
-						t.Fatalf("%d packets from number %d on pass for %q", size, start, got)
-					}
-				}
-			}
+			c.requireNoOtherFormat(t, packets)
 			if c.codec == "" {
 				return
 			} else if rxd != nil {

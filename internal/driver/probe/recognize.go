@@ -52,9 +52,10 @@ func (s *sample) finding() Finding {
 	if found.Name == "" && s.found.Name != "" {
 		return s.found
 	}
-	if found.Name == "" {
+	switch found.Name {
+	case "":
 		found.Look = recognize.LookOf(s.packets)
-	} else if found.Name == recognize.RED {
+	case recognize.RED:
 		found.inside = recognize.InsideRED(s.packets)
 	}
 	return found

@@ -112,7 +112,7 @@ func asAAC(s sample, cut func(*packet) (aacPayload, bool)) (format Format, confi
 		starts[channels]++
 		bytes, units = bytes+len(p.payload), units+found.units
 		surround = surround || channels > 0 && found.size > channels*maxChannelBytes
-		return gradeIf(channels > 0, likely)
+		return likelyIf(channels > 0)
 	})
 	if !ok || 2*max(starts[1], starts[2]) < len(lengths) {
 		return Format{}, nil, false

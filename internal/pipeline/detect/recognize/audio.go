@@ -52,7 +52,7 @@ func (b amrBand) test(s sample) (Format, bool) {
 				return foreign
 			}
 			// In silence, a frame is sent every 160 ms.
-			return gradeIf(good && known && (within(step, frames*frameTicks, 1) || step == 8*frameTicks && frames == 1), likely)
+			return likelyIf(good && known && (within(step, frames*frameTicks, 1) || step == 8*frameTicks && frames == 1))
 		})
 		if ok && aligned {
 			return Format{ClockRate: b.clockRate, FMTP: "octet-align=1"}, true
@@ -101,7 +101,7 @@ func asDTMF(s sample) (Format, bool) {
 		if len(p.payload) != EventSize || p.payload[0] > lastEvent || p.payload[1]&reserved != 0 {
 			return foreign
 		}
-		return gradeIf(i > 0 && p.ticks == s[i-1].ticks && len(s[i-1].payload) == EventSize &&
-			p.payload[0] == s[i-1].payload[0] && be16(p.payload[2:]) >= be16(s[i-1].payload[2:]), likely)
+		return likelyIf(i > 0 && p.ticks == s[i-1].ticks && len(s[i-1].payload) == EventSize &&
+			p.payload[0] == s[i-1].payload[0] && be16(p.payload[2:]) >= be16(s[i-1].payload[2:]))
 	})
 }

@@ -46,7 +46,7 @@ func isAV1(s sample) bool {
 		if sequenceHeader && frame && header&av1NewSequence != 0 {
 			return conclusive
 		}
-		return gradeIf(frame, likely)
+		return likelyIf(frame)
 	})
 }
 

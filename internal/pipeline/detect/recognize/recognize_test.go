@@ -35,18 +35,26 @@ func TestNoPartOfAStreamPassesForAnotherFormat(t *testing.T) {
 			packets := numbered(s.payloads)
 			for _, size := range []int{1, 2, 3, 5, 9, 16, 40} {
 				for window := range slices.Chunk(packets, size) {
-					if got := Packets(window).Name; got != "" && got != s.name {
-						t.Fatalf("%d packets of %s are taken for %s (seed %d)", size, s.label, got, seed)
-					}
-					for _, r := range recognizers {
-						if _, ok := r.test(newSample(window)); ok && r.name != s.name && s.name != RED {
-							t.Fatalf("%d packets of %s pass for %s (seed %d)", size, s.label, r.name, seed)
-						}
+					if name := otherFormat(window, s.name); name != "" {
+						t.Fatalf("%d packets of %s pass for %s (seed %d)", size, s.label, name, seed)
 					}
 				}
 			}
 		}
 	}
+}
+
+// otherFormat returns a format but their own that packets pass for, if there is one.
+func otherFormat(packets []jitter.Packet, own string) string {
+	if name := Packets(packets).Name; name != "" && name != own {
+		return name
+	}
+	for _, r := range recognizers {
+		if _, ok := r.test(newSample(packets)); ok && r.name != own && own != RED {
+			return r.name
+		}
+	}
+	return ""
 }
 
 func TestRandomBytesAreOfNoFormat(t *testing.T) {

@@ -41,7 +41,9 @@ func InsideRED(packets []jitter.Packet) map[uint8]Format {
 			formats[payloadType] = Format{Name: "ulpfec", Video: true, ClockRate: videoClockRate}
 			continue
 		case format.Name == "":
-			if format = newSample(packets).format(); format.Name == "h264" && !slices.ContainsFunc(packets, isSTAPOrFU) {
+			// MPEG-TS is found at any offset, and so behind any header.
+			format = newSample(packets).format()
+			if format.Name == "mp2t" || format.Name == "h264" && !slices.ContainsFunc(packets, isSTAPOrFU) {
 				return nil
 			}
 		case redundant < minSteps || !ConstantRate(packets): // many formats start with a small number

@@ -103,9 +103,9 @@ const (
 	conclusive
 )
 
-func gradeIf(holds bool, then grade) grade {
+func likelyIf(holds bool) grade {
 	if holds {
-		return then
+		return likely
 	}
 	return neutral
 }

@@ -28,7 +28,7 @@ func isMPEG4Video(s sample) bool {
 		if known := code <= lastLayer || code >= sequence && code <= vop; ok && !known || !ok && p.opens() {
 			return foreign
 		}
-		return gradeIf(ok && bytes.Contains(p.payload, []byte{0, 0, 1, vop}), likely)
+		return likelyIf(ok && bytes.Contains(p.payload, []byte{0, 0, 1, vop}))
 	})
 }
 
@@ -41,7 +41,7 @@ func isProgramStream(s sample) bool {
 		if p.opens() && (!ok || code < end) {
 			return foreign
 		}
-		return gradeIf(ok && code == pack, likely)
+		return likelyIf(ok && code == pack)
 	})
 }
 
@@ -76,7 +76,7 @@ func isH263Plus(s sample) bool {
 		if len(data) == 0 || coded && data[0] < 0x80 || p.opens() && !picture {
 			return foreign
 		}
-		return gradeIf(picture, likely)
+		return likelyIf(picture)
 	})
 }
 
@@ -97,7 +97,7 @@ func isJPEG(s sample) bool {
 			return likely
 		}
 		// Pictures of one packet have only a header that does not change.
-		return gradeIf(p.opens() && p.marker && len(s) >= minSteps && bytes.HasPrefix(s[i-1].payload, p.payload[:jpegHeader]), likely)
+		return likelyIf(p.opens() && p.marker && len(s) >= minSteps && bytes.HasPrefix(s[i-1].payload, p.payload[:jpegHeader]))
 	})
 }
 
@@ -129,7 +129,7 @@ func isRawVideo(s sample) bool {
 		for at := extendedSequence; at+lineHeader <= len(p.payload); at += lineHeader {
 			size += lineHeader + be16(p.payload[at:])
 			if p.payload[at+4]&another == 0 && size == len(p.payload) {
-				return gradeIf(p.continues(), likely)
+				return likelyIf(p.continues())
 			} else if p.payload[at+4]&another == 0 {
 				break
 			}

@@ -32,7 +32,7 @@ func isVP8(s sample) bool {
 		if data[0]&interframe == 0 || partition == 0 || whole && partition >= size {
 			return foreign
 		}
-		return gradeIf(whole, likely)
+		return likelyIf(whole)
 	})
 }
 
@@ -55,7 +55,7 @@ func isVP9(s sample) bool {
 		if header != likely {
 			return header
 		}
-		return gradeIf(p.opens() && d.I && d.PictureID == before.PictureID+1 || p.follows && !before.B, likely)
+		return likelyIf(p.opens() && d.I && d.PictureID == before.PictureID+1 || p.follows && !before.B)
 	})
 }
 
