@@ -294,7 +294,7 @@ func TestRebootKeepsTheFileAndItsTime(t *testing.T) {
 			x.Close()
 		case x.Method == "PLAY":
 			plays = append(plays, time.Now())
-		case x.Method == "OPTIONS" && len(plays) > 0:
+		case x.Method == camsim.Options && len(plays) > 0:
 			x.Tracks = slices.Clone(x.Tracks)
 			x.Tracks[0].Control = "moved"
 			x.Tracks[0].Payloads, x.Tracks[0].FMTP = sender.H264(clip.H264(), sender.H264Options{Mode: 2})

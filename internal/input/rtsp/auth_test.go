@@ -74,7 +74,7 @@ func TestWrongPasswordIsTriedOnce(t *testing.T) {
 		}
 	})
 	r := record(t, cam.URL("admin:mistaken@"), camera.Auto)
-	if found := r.requireFault(problem.CameraPassword); strings.Contains(found.Error(), "mistaken") {
+	if found := r.requireFault(problem.CameraPassword); strings.Contains(found, "mistaken") {
 		t.Errorf("the error has the password: %v", found)
 	}
 	eventually(t, "the client waits", func() bool { return r.Status().State == Retrying })

@@ -117,7 +117,7 @@ func TestKeepAliveThatEndsTheConnectionIsAvoided(t *testing.T) {
 		}
 		return i >= 0
 	})
-	if next.Method != "OPTIONS" {
+	if next.Method != camsim.Options {
 		t.Errorf("it is %s again", next.Method)
 	}
 }
@@ -184,7 +184,7 @@ func TestOddAnswersLoseNoMedia(t *testing.T) {
 			}
 		}},
 		"stray bytes": {camera.TCP, func(x *camsim.Exchange) {
-			if x.Method == "OPTIONS" {
+			if x.Method == camsim.Options {
 				x.Filler = []byte("\r\nRTSP/\x00$\x00\xff\xff$$ PLAY RT\x00")
 			}
 		}},
@@ -196,7 +196,7 @@ func TestOddAnswersLoseNoMedia(t *testing.T) {
 			}
 		}},
 		"no OPTIONS": {camera.TCP, func(x *camsim.Exchange) {
-			if x.Method == "OPTIONS" {
+			if x.Method == camsim.Options {
 				x.Status = 501
 			}
 		}},

@@ -40,9 +40,9 @@ func addrPort(addr net.Addr) netip.AddrPort {
 	return netip.AddrPortFrom(mapped.Addr().Unmap(), mapped.Port())
 }
 
-// read waits for bytes until the deadline, and reports whether any came. With a
-// tick, bytes that come meanwhile are left for the read that follows that tick.
-func (c *conn) read(ctx context.Context, deadline, tick time.Time) (bool, error) {
+// read waits for bytes until the deadline, which is no error. With a tick, bytes
+// that come meanwhile are left for the read that follows that tick.
+func (c *conn) read(ctx context.Context, deadline, tick time.Time) error {
 	if wanted := !tick.IsZero(); wanted && !c.batching {
 		c.batching = setLowWater(c.tcp, batchSize)
 	} else if !wanted && c.batching {
@@ -52,16 +52,16 @@ func (c *conn) read(ctx context.Context, deadline, tick time.Time) (bool, error)
 		deadline = clock.Earliest(deadline, tick)
 	}
 	if err := c.tcp.SetReadDeadline(deadline); err != nil {
-		return false, brokenFault(err)
+		return brokenFault(err)
 	}
 	if err := ctx.Err(); err != nil { // after the deadline is set, which would undo an interruption
-		return false, err
+		return err
 	}
 	size, err := c.stream.Read(c.room())
 	if c.add(size); size == 0 && err != nil && !isTimeout(err) {
-		return false, brokenFault(err)
+		return brokenFault(err)
 	}
-	return size > 0, nil
+	return nil
 }
 
 func (c *conn) write(data []byte, timeout time.Duration) error {

@@ -63,10 +63,9 @@ func (d *demux) split(deliver func(channel uint8, packet []byte)) (*message, err
 		} else {
 			m, size, v, err = cutMessage(data)
 		}
-		switch {
-		case v == incomplete:
+		if v == incomplete {
 			return nil, err
-		case v == stray:
+		} else if v == stray {
 			d.start++
 			d.strayBytes++
 			continue

@@ -25,7 +25,7 @@ func TestTLS(t *testing.T) {
 		}
 	}})
 	source := sourceAt(t, cam.URL(""), camera.Auto)
-	if found := newRig(t, source).run().requireFault(problem.CameraCertificate); !strings.Contains(found.Detail, hex.EncodeToString(sum)) {
+	if found := newRig(t, source).run().requireFault(problem.CameraCertificate); !strings.Contains(found, hex.EncodeToString(sum)) {
 		t.Errorf("the fingerprint is not told: %v", found)
 	}
 	source.Fingerprint = make([]byte, len(sum))
@@ -93,7 +93,7 @@ func TestFirstFailureSaysWhy(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			r := record(t, scripted(t, test.script).URL(""), camera.Auto)
-			if found := r.requireFault(test.want); !strings.Contains(found.Detail, test.detail) {
+			if found := r.requireFault(test.want); !strings.Contains(found, test.detail) {
 				t.Errorf("got %v, want %q in it", found, test.detail)
 			}
 		})

@@ -72,7 +72,7 @@ func (s *session) receive(ctx context.Context, alive *keepAlive, limits patience
 		} else {
 			deadline = clock.Earliest(deadline, silentAt)
 		}
-		if _, err := s.conn.read(ctx, deadline, tick); err != nil {
+		if err := s.conn.read(ctx, deadline, tick); err != nil {
 			return err
 		}
 	}

@@ -176,15 +176,15 @@ func (r *rig) requireMedia(tracks int, transport camera.Transport) {
 	})
 }
 
-// requireFault waits for the first attempt to fail.
-func (r *rig) requireFault(kind problem.Problem) *Fault {
+// requireFault waits for the first attempt to fail, and returns the message.
+func (r *rig) requireFault(kind problem.Problem) string {
 	r.t.Helper()
 	err := <-r.Started()
 	found, ok := errors.AsType[*Fault](err)
 	if !ok || found.Name != kind.Name {
 		r.t.Fatalf("got %v, want %s", err, kind.Name)
 	}
-	return found
+	return found.Error()
 }
 
 func requireConnections(t *testing.T, cam *camsim.Camera, want int) {

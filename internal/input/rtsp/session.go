@@ -151,7 +151,7 @@ func (s *session) roundTrip(ctx context.Context, method base.Method, target stri
 			s.answered = true
 			return answer, nil
 		case time.Now().Before(deadline):
-			_, err = s.conn.read(ctx, deadline, time.Time{})
+			err = s.conn.read(ctx, deadline, time.Time{})
 		default:
 			err = fault(problem.CameraTimedOut, "%s got no answer in %v", method, timeout)
 		}

@@ -11,14 +11,14 @@ import (
 func TestParseURL(t *testing.T) {
 	for text, want := range map[string][4]string{ // address, request, user, password
 		"rtsp://cam":                             {"cam:554", "rtsp://cam", "", ""},
-		" RTSPS://cam/a?b=c ":                    {"cam:322", "rtsps://cam/a?b=c", "", ""},
+		"RTSPS://cam/a?b=c":                      {"cam:322", "rtsps://cam/a?b=c", "", ""},
 		"rtsp://admin@cam:8554/":                 {"cam:8554", "rtsp://cam:8554/", "admin", ""},
 		"rtsp://a%40b:p@s:s%2F%23@cam/live":      {"cam:554", "rtsp://cam/live", "a@b", "p@s:s/#"},
 		"rtsp://admin:100%+x%2@cam/live":         {"cam:554", "rtsp://cam/live", "admin", "100%+x%2"},
 		"rtsp://[fe80::1%25eth0]:81/live":        {"[fe80::1%eth0]:81", "rtsp://[fe80::1%25eth0]:81/live", "", ""},
 		"rtsp://cam:554/user=admin&password=a@b": {"cam:554", "rtsp://cam:554/user=admin&password=a@b", "", ""},
 	} {
-		u, err := ParseURL(text)
+		u, err := ParseURL(" " + text + "\n")
 		if got := [4]string{u.Address(), u.Request(), u.User, string(u.Password)}; err != nil || got != want {
 			t.Errorf("%s: got %q, %v", text, got, err)
 		}

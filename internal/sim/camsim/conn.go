@@ -13,6 +13,9 @@ import (
 	"sync/atomic"
 )
 
+// Options is the method with which a client begins.
+const Options = "OPTIONS"
+
 // A Request is one from the client. An answer to a request of the camera's has
 // RTSP/1.0 for its method, and its status for its URL.
 type Request struct {
@@ -150,7 +153,7 @@ func (c *Conn) prepare(request Request) *Exchange {
 	switch given := request.Header.Get("Session"); {
 	case given != session && (given != "" || request.Method == "PLAY" || request.Method == "TEARDOWN"):
 		x.Status = 454
-	case request.Method == "OPTIONS":
+	case request.Method == Options:
 		x.Answer["Public"] = "OPTIONS, DESCRIBE, SETUP, PLAY, GET_PARAMETER, TEARDOWN"
 	case request.Method == "DESCRIBE":
 		x.Answer["Content-Type"], x.Answer["Content-Base"], x.Body = "application/sdp", request.URL+"/", Describe(c.Tracks)
