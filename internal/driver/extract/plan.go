@@ -2,6 +2,7 @@ package extract
 
 import (
 	"errors"
+	"fmt"
 	"net/netip"
 	"slices"
 
@@ -45,6 +46,9 @@ func obstacle(settings config.Stream, s *probe.Stream) string {
 // them. Each keeps the number of its section, if no two have the same: an offer
 // and its answer number their sections alike (RFC 3264 §6).
 func planTracks(settings config.Stream, tracks []track, found finding) (*job, error) {
+	if len(tracks) > sdp.MaxSections {
+		return nil, fmt.Errorf("one output takes at most %d tracks", sdp.MaxSections)
+	}
 	first, j := tracks[0][0], &job{}
 	settings.Name, settings.SDP = first.Name(), ""
 	// Until all of a stream has been seen, the pipeline must tell its types.
