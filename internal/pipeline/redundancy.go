@@ -25,8 +25,8 @@ const (
 	pathTimeout = time.Second
 	// fecExpectedBy is the packet of media by which FEC on other ports should have come.
 	fecExpectedBy = 500
-	// batchShare is the part of the latency that packets may wait to be read where
-	// a repair comes to another socket, which is read after the media's.
+	// batchShare is the part of the latency that packets may wait to be read with
+	// a second path, whose socket is read after the first's.
 	batchShare = 4
 )
 
@@ -177,7 +177,7 @@ func (t *track) withoutDetour(frame *reassembly.Frame) *reassembly.Frame {
 // maxDelay returns how long the track's packets may wait to be read.
 func (t *track) maxDelay() time.Duration {
 	delay := time.Duration(math.MaxInt64)
-	if t.plan.ST2022 || len(t.plan.Companions) > 0 {
+	if t.paths != nil {
 		delay = t.latency.Wait() / batchShare
 	}
 	return min(delay, t.feedback.MaxDelay(t.now))

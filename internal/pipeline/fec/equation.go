@@ -100,9 +100,11 @@ func (e *equation) addSeries(count, stride int) error {
 
 // copyFrom makes e independent of the datagram that the other was read from.
 func (e *equation) copyFrom(other *equation) {
-	offsets, parity := append(e.offsets[:0], other.offsets...), append(e.parity[:0], other.parity...)
+	offsets, parity := e.offsets[:0], e.parity[:0]
 	*e = *other
 	e.offsets, e.parity = offsets, parity
+	e.offsets = append(e.offsets, other.offsets...)
+	e.parity = append(e.parity, other.parity...)
 }
 
 func be16(data []byte) uint16 { return binary.BigEndian.Uint16(data) }

@@ -16,8 +16,8 @@ const (
 	// minReach is how far behind the jitter buffer packets are kept at least:
 	// over two of the largest matrices of SMPTE 2022-1.
 	minReach = 240
-	// bodyCapacity fits any packet of an Ethernet frame, so that most slots
-	// allocate only once. Bodies up to smallCapacity, as audio has, get less.
+	// bodyCapacity fits any packet of an Ethernet frame, so that it can be used
+	// for any other. Bodies up to smallCapacity, as audio has, get less.
 	bodyCapacity, smallCapacity = 1472, 256
 	// nearTicks is how far apart the timestamps of neighbours can be: 11 s of video.
 	nearTicks = 1 << 20
@@ -40,8 +40,9 @@ type slot struct {
 
 // A history holds one numbering's recent packets. The zero value is empty.
 type history struct {
-	slots []slot // by number; the length is a power of two
-	bytes int    // in all bodies
+	slots []slot   // by number; the length is a power of two
+	spare [][]byte // bodies
+	bytes int      // in all bodies
 
 	lowest, highest int64
 	// floor is the number below which packets may have been forgotten.
@@ -52,8 +53,6 @@ type history struct {
 	// reach is how far behind that packets are kept.
 	reach int64
 }
-
-func (h *history) begun() bool { return h.slots != nil }
 
 func (h *history) begin(sequence uint16) {
 	first := int64(sequence)
@@ -85,15 +84,11 @@ func (h *history) put(number int64, header recovery, arrival time.Time) *slot {
 		return nil
 	}
 	h.lowest, h.highest = min(h.lowest, number), max(h.highest, number)
-	oldest := max(h.lowest, h.floor)
-	if h.hasReleased {
-		oldest = min(max(oldest, h.released-h.reach), number)
+	if h.forgetBelow(h.highest - MaxPackets + 1); h.hasReleased {
+		h.forgetBelow(min(h.released-h.reach, number))
 	}
-	if span := min(h.highest-oldest+1, MaxPackets); span > int64(len(h.slots)) {
+	if span := h.highest - max(h.lowest, h.floor) + 1; span > int64(len(h.slots)) {
 		h.grow(span)
-	}
-	if kept := h.highest - int64(len(h.slots)) + 1; kept > h.lowest {
-		h.floor = max(h.floor, kept)
 	}
 	s := &h.slots[number&int64(len(h.slots)-1)]
 	s.number, s.arrival, s.header = number, arrival, header
@@ -114,9 +109,12 @@ func (h *history) grow(span int64) {
 // keepBody copies a slot's body in from two parts, unless that would pass MaxBytes.
 func (h *history) keepBody(s *slot, start, rest []byte) {
 	size := len(start) + len(rest)
-	if size > cap(s.body) || cap(s.body) > 2*max(size, bodyCapacity) {
-		h.bytes -= cap(s.body)
-		s.body = nil
+	h.freeBody(s)
+	if last := len(h.spare) - 1; last >= 0 {
+		s.body, h.spare[last], h.spare = h.spare[last], nil, h.spare[:last]
+	}
+	if size > cap(s.body) {
+		h.bytes, s.body = h.bytes-cap(s.body), nil
 		capacity := max(size, bodyCapacity)
 		if size <= smallCapacity {
 			capacity = smallCapacity
@@ -128,6 +126,30 @@ func (h *history) keepBody(s *slot, start, rest []byte) {
 	}
 	s.body = append(append(s.body[:0], start...), rest...)
 	s.header.length, s.exact = uint16(size), true
+}
+
+func (h *history) freeBody(s *slot) {
+	if cap(s.body) > bodyCapacity {
+		h.bytes -= cap(s.body)
+	} else if s.body != nil {
+		h.spare = append(h.spare, s.body)
+	}
+	s.body, s.exact = nil, false
+}
+
+// forgetBelow raises the floor. The bodies are used again while they are still
+// in the processor's cache, however many slots a long wait once took.
+func (h *history) forgetBelow(floor int64) {
+	if floor <= h.lowest {
+		return
+	}
+	for number := max(h.floor, h.lowest); number < floor; number++ {
+		if s := h.get(number); s != nil {
+			h.freeBody(s)
+			s.used = false
+		}
+	}
+	h.floor = max(h.floor, floor)
 }
 
 // neighbour returns the nearest packet below (step -1) or above (1) a number, or nil.

@@ -193,7 +193,7 @@ func (s *Stage) solve(eager bool) {
 // measure learns how far FEC trails the media, in time and in numbers.
 func (s *Stage) measure(e *equation, now time.Time) {
 	h := &s.decoder.history
-	h.reach = min(max(h.reach, 2*(h.highest-e.first())), MaxPackets/2)
+	h.reach = min(max(h.reach, (h.highest-e.first())*5/4), MaxPackets/2)
 	if first := h.get(e.first()); first != nil {
 		s.span.note(now.Sub(first.arrival), now)
 	}

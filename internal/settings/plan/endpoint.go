@@ -37,7 +37,10 @@ func (s *Stream) Endpoints() (endpoints []Endpoint) {
 			}
 		}
 	}
-	return endpoints
+	// Sockets are read in this order. FEC goes first, so that however large a batch
+	// is, no gap is given up while its repair lies unread.
+	isFEC := func(e Endpoint) bool { return e.FEC != "" }
+	return append(where(endpoints, isFEC), slices.DeleteFunc(endpoints, isFEC)...)
 }
 
 // endpoints lists a track's addresses, that of its RTP first.

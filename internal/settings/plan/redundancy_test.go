@@ -27,7 +27,7 @@ func TestRedundancy(t *testing.T) {
 		{"a browser's", "m=video 5004 RTP/AVP 96 97 98 99\na=rtpmap:96 VP8/90000\na=rtpmap:97 RED/90000\na=rtpmap:98 ulpfec/90000\na=rtpmap:99 flexfec-03/90000\n",
 			config.Stream{}, "5004 RTP; map[97:red 98:ulpfec 99:flexfec-03] 1 0"},
 		{"RED alone", "m=audio 5004 RTP/AVP 97\na=rtpmap:97 red/8000\n", config.Stream{}, "error: list them in the section of their media"},
-		{"a matrix", video, config.Stream{FEC: config.ST2022}, "5004 RTP, 5006 FEC st2022-1, 5008 FEC st2022-1; map[] 1 0"},
+		{"a matrix", video, config.Stream{FEC: config.ST2022}, "5006 FEC st2022-1, 5008 FEC st2022-1, 5004 RTP; map[] 1 0"},
 		{"a matrix on another track's port", video + "m=audio 5006 RTP/AVP 0\n", config.Stream{FEC: config.ST2022},
 			"error: port 5006 is needed for FEC of track 0 and for RTP of track 1"},
 		{"a matrix past the last port", "", config.Stream{Listen: ":65532", FEC: config.ST2022}, "error: would need port 65536"},
@@ -38,7 +38,7 @@ func TestRedundancy(t *testing.T) {
 		{"two tracks on a second path", video + audio, config.Stream{SecondPath: ":6000"},
 			"5004 RTP, 6000 the second path's RTP, 5010 RTP, 6006 the second path's RTP; map[] 2 0"},
 		{"the first path again", local + video, config.Stream{SecondPath: ":5004"}, "error: port 5004 is needed for RTP of track 0 and for the second path's RTP"},
-		{"an FEC group", fmt.Sprintf(fec, 5010, "1d-interleaved-parityfec"), config.Stream{}, "5004 RTP, 5010 FEC st2022-1; map[] 1 0"},
+		{"an FEC group", fmt.Sprintf(fec, 5010, "1d-interleaved-parityfec"), config.Stream{}, "5010 FEC st2022-1, 5004 RTP; map[] 1 0"},
 		{"an FEC group on one port", fmt.Sprintf(fec, 5004, "flexfec"), config.Stream{}, "5004 RTP; map[99:flexfec] 1 0"},
 	})
 }
