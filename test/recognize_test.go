@@ -26,21 +26,17 @@ type recognizeCase struct {
 	limit string
 }
 
-// recognizeRelay has a stream sent through a peer that passes it on to a port.
-func recognizeRelay(t *testing.T, to int, send func(port int)) [][]byte {
+// recognizeCollect returns the datagrams that are sent to a port.
+func recognizeCollect(t *testing.T, send func(port int)) [][]byte {
 	t.Helper()
 	const end = "end"
 	port := freePort(t)
-	relay := listenAsPeer(t, port, func(p *peer, data []byte) {
-		if string(data) != end {
-			p.send(to, data)
-		}
-	})
+	receiver := listenAsPeer(t, port, nil)
 	send(port)
-	relay.send(port, []byte(end))
+	receiver.send(port, []byte(end))
 	isEnd := func(data []byte) bool { return string(data) == end }
-	eventually(t, "all is relayed", func() bool { return slices.ContainsFunc(relay.datagrams(), isEnd) })
-	return slices.DeleteFunc(relay.datagrams(), isEnd)
+	eventually(t, "all has come", func() bool { return slices.ContainsFunc(receiver.datagrams(), isEnd) })
+	return slices.DeleteFunc(receiver.datagrams(), isEnd)
 }
 
 // timed gives the packets the arrival times of a sender that keeps its clock.
@@ -77,26 +73,31 @@ func recognizeCompare(t *testing.T, send func(formatsCase, *testing.T, int) stri
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
 			testenv.Need(t, "ffmpeg")
-			port, folder := freePort(t), t.TempDir()
-			// The rate of AAC is measured, which a busy machine would spoil.
-			var rxd *process
-			if c.codec != "" && c.received != ".aac" {
-				rxd = startRXD(t, "recv", "--listen", loopback(port), "-o", filepath.Join(folder, "live"+c.received))
-			}
 			var original string
-			datagrams, packets := c.timed(t, recognizeRelay(t, port, func(port int) { original = send(c.formatsCase, t, port) }))
+			datagrams, packets := c.timed(t, recognizeCollect(t, func(port int) { original = send(c.formatsCase, t, port) }))
 			c.requireNoOtherFormat(t, packets)
 			if c.codec == "" {
 				return
-			} else if rxd != nil {
+			}
+			// The packets go at once, since a busy machine could space them too widely.
+			// That leaves out AAC, whose rate is measured.
+			folder, want := t.TempDir(), 1
+			if c.received != ".aac" {
+				port, burst := freePort(t), slices.Clone(datagrams)
+				for i := range burst {
+					burst[i].At = 0
+				}
+				rxd := startRXD(t, "recv", "--listen", loopback(port), "-o", filepath.Join(folder, "live"+c.received))
+				play(t, port, burst)
 				rxd.stop()
+				want++
 			}
 			capture := ct.File(t, ct.Pcap(ct.Flow(loopback(6000), loopback(5004), datagrams)))
 			if status, _, stderr := runRXD(t, "extract", capture, "-o", folder); status != 0 {
 				t.Fatalf("exit status %d: %s", status, stderr)
 			}
 			files, _ := filepath.Glob(filepath.Join(folder, "*"+c.received))
-			if len(files) != 2 && (rxd != nil || len(files) != 1) {
+			if len(files) != want {
 				t.Fatalf("got %q", files)
 			}
 			codecsRequireEqual(t, c.limit, append([]string{original}, files...)...)
