@@ -18,8 +18,12 @@ import (
 	"github.com/rxd/rxd/internal/settings/plan"
 )
 
-// maxFiles is how many of its latest files a stream remembers.
-const maxFiles = 10_000
+const (
+	// maxFiles is how many of its latest files a stream remembers.
+	maxFiles = 10_000
+	// killTime is ample for a killed command to end, which unlocks its file.
+	killTime = 20 * time.Second
+)
 
 // A stream has its name from a PUT until its files are complete.
 type stream struct {
@@ -64,10 +68,12 @@ func isClosed(signal <-chan struct{}) bool {
 func await(ctx context.Context, signal <-chan struct{}) error {
 	select {
 	case <-signal:
-		return nil
 	case <-ctx.Done(): // the caller has gone, or the server is closing
+	}
+	if !isClosed(signal) { // a DELETE counts even if its caller has not waited
 		return errStopping
 	}
+	return nil
 }
 
 var errNoStream = refuse(http.StatusNotFound, "no stream of that name has been added, or it has ended")
@@ -151,9 +157,10 @@ func (s *Service) awaitEnd(st *stream, idleTimeout time.Duration) (reason string
 // resumeHooks has each on_segment run again that a stream's end has cut short.
 func (s *Service) resumeHooks(p *plan.Stream) {
 	for _, output := range p.Outputs {
-		if len(output.OnSegment) > 0 {
-			for _, archive := range s.archives.of(output.Path) {
+		for _, archive := range s.archives.of(output.Path) {
+			if len(output.OnSegment) > 0 {
 				archive.Recover()
+				time.AfterFunc(killTime, archive.Recover)
 			}
 		}
 	}
