@@ -107,8 +107,11 @@ func (a *Archive) Close() {
 		return
 	}
 	a.abort()
-	closed := make(chan error, 1) // what it gets has been logged
-	go func() { closed <- files.Close() }()
+	closed := make(chan struct{})
+	go func() {
+		defer close(closed)
+		_ = files.Close() // it has been logged
+	}()
 	select {
 	case <-closed:
 	case <-time.After(unwindTime):

@@ -82,10 +82,10 @@ func (c *caller) expect(status int, method, name, body string) (answer apiAnswer
 	return answer
 }
 
-// put returns the first port, or 0 after a failure.
-func (c *caller) put(name, body string) int {
+// put adds a G.711 call. It returns the port, or 0 after a failure.
+func (c *caller) put(name string) int {
 	c.t.Helper()
-	if tracks := c.expect(http.StatusCreated, http.MethodPut, name, body).Tracks; len(tracks) > 0 {
+	if tracks := c.expect(http.StatusCreated, http.MethodPut, name, pcmuCall).Tracks; len(tracks) > 0 {
 		return tracks[0].Port
 	}
 	return 0
@@ -137,7 +137,7 @@ func TestAPICallsComeAndGo(t *testing.T) {
 	}
 	begin := func() call {
 		name := fmt.Sprint("call-", made.Add(1))
-		return call{name, phone.speak(c.put(name, pcmuCall))}
+		return call{name, phone.speak(c.put(name))}
 	}
 	end := func(k call) {
 		if files := c.remove(k.name); !holdsSamples(files, k.samples) {
@@ -148,7 +148,7 @@ func TestAPICallsComeAndGo(t *testing.T) {
 		lanes := make([]call, atOnce)
 		for i := range lanes {
 			name, began := fmt.Sprint("call-", made.Add(1)), time.Now()
-			port := c.put(name, pcmuCall)
+			port := c.put(name)
 			putTimes = append(putTimes, time.Since(began))
 			lanes[i] = call{name, phone.speak(port)}
 		}
@@ -213,7 +213,7 @@ func TestAPIStreamOutlivesAReloadAndIsServedLive(t *testing.T) {
 	rxd := startRXD(t, "run", "--force", "--config", apiConfig(t, dir, `live: true, outputs: [{path: "{name}.wav"}]`))
 	c, phone := newCaller(rxd), listenAsPeer(t, 0, nil)
 	earlier := writeFile(t, filepath.Join(dir, "a.wav"), "an earlier call")
-	port := c.put("a", pcmuCall)
+	port := c.put("a")
 	apiConfig(t, dir, "", streamYAML("a", freePort(t), "a.h264"))
 	rxd.reload("reload refused")
 	apiConfig(t, dir, "")
@@ -243,7 +243,7 @@ func TestAPIStreamOutlivesAReloadAndIsServedLive(t *testing.T) {
 	apiConfig(t, dir, `outputs: [{path: "{name}.wav"}]`)
 	rxd.reload("reloaded")
 	c.token = apiToken
-	samples = phone.speak(c.put("b", pcmuCall))
+	samples = phone.speak(c.put("b"))
 	if rxd.stop(); !holdsSamples([]string{filepath.Join(dir, "b.wav")}, samples) {
 		t.Error("a stop has not completed the file")
 	}
@@ -254,7 +254,7 @@ func TestAPISegmentsOfAKilledRunAreFinished(t *testing.T) {
 	dir := t.TempDir()
 	config := apiConfig(t, dir, `outputs: [{path: "rec/{name}.wav", segment: 1000h, on_segment: [sh, -c, 'echo "hook for $RXD_STREAM"']}]`)
 	rxd := startRXD(t, "run", "--config", config)
-	samples := listenAsPeer(t, 0, nil).speak(newCaller(rxd).put("a%2Fb", pcmuCall))
+	samples := listenAsPeer(t, 0, nil).speak(newCaller(rxd).put("a%2Fb"))
 	var files []string
 	eventually(t, "all is written", func() bool {
 		files, _ = filepath.Glob(filepath.Join(dir, "rec", "*.wav")) // the pattern is sound
@@ -267,7 +267,7 @@ func TestAPISegmentsOfAKilledRunAreFinished(t *testing.T) {
 	rxd.waitForLog("hook for a/b")
 	c := newCaller(rxd)
 	c.expect(http.StatusNotFound, http.MethodGet, "a%2Fb", "")
-	c.put("a%2Fb", pcmuCall)
+	c.put("a%2Fb")
 }
 
 func TestAPISlowHookRunsAgainAfterDelete(t *testing.T) {
@@ -277,7 +277,7 @@ func TestAPISlowHookRunsAgainAfterDelete(t *testing.T) {
 	hook := fmt.Sprintf(`[sh, -c, 'if mkdir "$0"; then exec sleep 600; fi; echo "hook for $RXD_STREAM"', %q]`, filepath.Join(dir, "tried"))
 	rxd := startRXD(t, "run", "--config", apiConfig(t, dir, `outputs: [{path: "rec/{name}.wav", segment: 1000h, on_segment: `+hook+`}]`))
 	c := newCaller(rxd)
-	samples := listenAsPeer(t, 0, nil).speak(c.put("a", pcmuCall))
+	samples := listenAsPeer(t, 0, nil).speak(c.put("a"))
 	if files := c.remove("a"); !holdsSamples(files, samples) {
 		t.Errorf("%q is not what was sent", files)
 	}
@@ -299,6 +299,7 @@ func TestAPIFaultsInTheConfig(t *testing.T) {
 		token + listen + "idle_timeout: 1s":                                 `belongs in one of the "templates"`,
 		token + listen + "templates: {a: {}, a: {}}":                        "two templates named",
 		token + listen + "templates: {a: {sdp: a.sdp}}":                     "sdp: a template cannot have it",
+		token + listen + "templates: {a: {rtsp: {password_file: none}}}":    "rtsp.password_file: there is no such file",
 		token + listen + "templates: {a: {latency: 1h}}":                    "latency: 1h0m0s is out of range",
 		token + listen + "templates: {a: {outputs: [{path: '-'}]}}":         "cannot share stdout",
 		token + listen + "templates: {a: {outputs: [{path: '{nam}.mkv'}]}}": "{nam} is no placeholder",

@@ -2,6 +2,7 @@ package api
 
 import (
 	"reflect"
+	"slices"
 	"sync"
 
 	"go.uber.org/zap"
@@ -38,7 +39,7 @@ func (a *archives) configure(settings *plan.API, configured []*plan.Stream, log 
 	}
 	a.closeAll()
 	a.templates, a.neighbours, a.byPath = templates, neighbours, map[string][]*sink.Archive{}
-	others := append(neighbours[:len(neighbours):len(neighbours)], templates...)
+	others := slices.Concat(neighbours, templates)
 	for _, output := range templates {
 		if output.Segment == 0 && output.SegmentSize == 0 {
 			continue

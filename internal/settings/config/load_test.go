@@ -290,6 +290,7 @@ func TestTheManualHasEveryKey(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(everyKey))
+	f.Add([]byte("api: {token_file: t, listen: '[::1]:2-9', templates: {a: {idle_timeout: 1s, outputs: {path: a.mkv}}, b: }}"))
 	f.Add([]byte("x-a: &a {name: '${PORT:-$$}'}\nstreams: [{<<: *a, outputs: {exec: ./a}}, *a]"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		c, err := parseText(string(data))

@@ -54,6 +54,11 @@ func newTemplate(t config.Template, host netip.Addr) (*Template, error) {
 			return nil, p.errorf("srtp.key_file", "%w", err)
 		}
 	}
+	if path := t.Stream.RTSP.PasswordFile; path != "" {
+		if _, err := camera.ReadPassword(path); err != nil {
+			return nil, p.errorf("rtsp.password_file", "%w", err)
+		}
+	}
 	standIn := &candidate{Track: Track{AnyType: true}, standIn: true}
 	if _, err := p.assignOutputs([]*candidate{standIn}); err != nil {
 		return nil, err
