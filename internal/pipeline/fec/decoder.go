@@ -21,9 +21,6 @@ const (
 	// media that is all there. Senders change header extensions after protecting
 	// them, so parities under sampledFrom bytes are not.
 	sampleSize, sampledFrom = 8, 128
-	// Each sample costs a cache miss for each member, so after the first
-	// sampledAtFirst equations, and outside a probation, one in sampledEvery has one.
-	sampledAtFirst, sampledEvery = 16, 5
 )
 
 // A decoder is the XOR engine. It solves each equation that lacks one member,
@@ -43,13 +40,11 @@ type decoder struct {
 	due int64
 	// doubt is what is left of a probation.
 	doubt    int
-	checked  int64 // equations
 	datagram []byte
 }
 
 func (d *decoder) forget() {
-	d.history, d.pending, d.pendingBytes, d.due = history{}, nil, 0, math.MaxInt64
-	d.doubt, d.checked = 0, 0
+	d.history, d.pending, d.pendingBytes, d.doubt, d.due = history{}, nil, 0, 0, math.MaxInt64
 }
 
 // add takes an equation, which it copies only if that has to wait.
@@ -168,7 +163,7 @@ func (d *decoder) holds(e *equation) bool {
 	header := e.header
 	var sample [sampleSize]byte
 	from := math.MaxInt
-	if d.checked++; len(e.parity) >= sampledFrom && (d.doubt > 0 || d.checked <= sampledAtFirst || d.checked%sampledEvery == 0) {
+	if len(e.parity) >= sampledFrom {
 		from = len(e.parity) - sampleSize
 		copy(sample[:], e.parity[from:])
 	}
