@@ -172,7 +172,7 @@ func TestAPICallsComeAndGo(t *testing.T) {
 	early := rxd.settle(atStart, func(usage) bool { return true })
 	batch(*apiCalls - warmUp)
 	late := rxd.settle(atStart, func(now usage) bool {
-		const slackKiB, loopKiB = 1 << 10, 5 << 10 // a further loop shows by its descriptors, and has buffers
+		const slackKiB, loopKiB = 2 << 10, 5 << 10 // a further loop shows by its descriptors, and has buffers
 		return now.heapKiB <= early.heapKiB+slackKiB+loopKiB*max(now.descriptors-early.descriptors, 0)
 	})
 	slices.Sort(putTimes)

@@ -121,6 +121,9 @@ func (g *Group) pollOutsideLoops() (reached time.Time) {
 // turnOnAll is a turn that no round may follow, so a timer delivers what it holds.
 func (g *Group) turnOnAll(r *reader) (reached time.Time) {
 	now := time.Now()
+	if g.handler == nil { // it has been removed, so its sockets may be closing
+		return now
+	}
 	result := g.turn(r, g.loops.watcher.look(g), now)
 	if result.holding {
 		g.schedule(g.now)
