@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -22,10 +23,11 @@ func TestDemo(t *testing.T) {
 	requireDemo(t, rxdPath)
 }
 
-// requireDemo runs a binary's demo in an empty folder.
-func requireDemo(t *testing.T, binary string) {
+// requireDemo runs the demo in an empty folder. The command is a binary, after
+// any emulator.
+func requireDemo(t *testing.T, command ...string) {
 	t.Helper()
-	cmd := exec.Command(binary, "demo", "--dir", "a {folder}")
+	cmd := exec.Command(command[0], slices.Concat(command[1:], []string{"demo", "--dir", "a {folder}"})...)
 	cmd.Dir = t.TempDir()
 	p := start(t, cmd)
 	if status := p.wait(); status != 0 || strings.Count(p.stdout.String(), "identical to") != 3 {

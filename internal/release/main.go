@@ -13,10 +13,12 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
+	"time"
 )
 
-const allTargets = "linux/amd64,linux/arm64,darwin/amd64,darwin/arm64,windows/amd64"
+const allTargets = "linux/amd64,linux/arm64,linux/arm,darwin/amd64,darwin/arm64,windows/amd64"
 
 func main() {
 	out := flag.String("o", "dist", "output `folder`")
@@ -30,10 +32,18 @@ func main() {
 
 // A build is the binary for one target.
 type build struct {
-	os, arch string
-	version  string // without the leading v
-	binary   string // path
-	stage    string // a scratch folder
+	os, arch  string
+	version   string // without the leading v
+	commit    string
+	committed time.Time
+	binary    string // path
+	native    string // path of the binary for this machine
+	stage     string // a scratch folder
+}
+
+// askRXD returns what rxd prints, which is the same on every target.
+func (b *build) askRXD(args ...string) ([]byte, error) {
+	return output(exec.Command(b.native, args...))
 }
 
 func release(out string, targets []string) error {
@@ -45,9 +55,13 @@ func release(out string, targets []string) error {
 	if err := os.MkdirAll(out, 0o755); err != nil {
 		return err
 	}
+	native, err := compile(runtime.GOOS+"/"+runtime.GOARCH, scratch)
+	if err != nil {
+		return err
+	}
 	var sums strings.Builder
 	for _, target := range targets {
-		files, err := releaseTarget(target, filepath.Join(scratch, target), out)
+		files, err := releaseTarget(target, native.binary, scratch, out)
 		if err != nil {
 			return fmt.Errorf("%s: %w", target, err)
 		}
@@ -63,11 +77,12 @@ func release(out string, targets []string) error {
 	return os.WriteFile(filepath.Join(out, "SHA256SUMS"), []byte(sums.String()), 0o644)
 }
 
-func releaseTarget(target, stage, out string) (files []string, err error) {
-	b, err := compile(target, stage)
+func releaseTarget(target, native, scratch, out string) (files []string, err error) {
+	b, err := compile(target, scratch)
 	if err != nil {
 		return nil, err
 	}
+	b.native = native
 	archive, err := b.archive(out)
 	if err != nil || b.os != "linux" {
 		return []string{archive}, err
@@ -76,14 +91,16 @@ func releaseTarget(target, stage, out string) (files []string, err error) {
 	return []string{archive, deb}, err
 }
 
-func compile(target, stage string) (*build, error) {
+func compile(target, scratch string) (*build, error) {
+	stage := filepath.Join(scratch, target)
 	b := &build{binary: filepath.Join(stage, "rxd"), stage: stage}
 	b.os, b.arch, _ = strings.Cut(target, "/")
 	if b.os == "windows" {
 		b.binary += ".exe"
 	}
 	cmd := exec.Command("go", "build", "-trimpath", "-buildvcs=true", "-ldflags=-s -w", "-o", b.binary, "./cmd/rxd")
-	cmd.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+b.os, "GOARCH="+b.arch)
+	// ARMv6 is the oldest Raspberry Pi, whose system is called armhf too.
+	cmd.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+b.os, "GOARCH="+b.arch, "GOARM=6")
 	if _, err := output(cmd); err != nil {
 		return nil, err
 	}
@@ -95,7 +112,15 @@ func compile(target, stage string) (*build, error) {
 	if b.version, versioned = strings.CutPrefix(info.Main.Version, "v"); !versioned {
 		return nil, errors.New("the build has no version: run this in a git checkout")
 	}
-	return b, nil
+	for _, setting := range info.Settings {
+		switch setting.Key {
+		case "vcs.revision":
+			b.commit = setting.Value
+		case "vcs.time":
+			b.committed, err = time.Parse(time.RFC3339, setting.Value)
+		}
+	}
+	return b, err
 }
 
 func output(cmd *exec.Cmd) ([]byte, error) {
@@ -123,7 +148,7 @@ func install(root, name string, data []byte, mode os.FileMode) error {
 
 // installManual copies the licence and the manual into a folder under root.
 func installManual(root, folder string) error {
-	for _, top := range []string{"docs", "README.md", "CONTRIBUTING.md", "LICENSE", "config.yaml"} {
+	for _, top := range []string{"docs", "README.md", "CONTRIBUTING.md", "LICENSE", "config.yaml", "Dockerfile"} {
 		err := filepath.WalkDir(top, func(name string, entry os.DirEntry, err error) error {
 			if err != nil || entry.IsDir() || strings.HasSuffix(name, "_test.go") {
 				return err
