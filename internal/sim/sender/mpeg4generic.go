@@ -124,7 +124,7 @@ func (o MPEG4Options) sections(units []clip.Unit, members []int, firstFragment b
 		w.Bytes(headers.Data)
 	}
 	if o.Header.Auxiliary > 0 {
-		bits := members[0] % min(1<<o.Header.Auxiliary, 64) // any filler will do, but of many lengths
+		bits := members[0] % (1 << min(o.Header.Auxiliary, 6)) // any filler will do, but of many lengths
 		w.Put(int64(bits), o.Header.Auxiliary)
 		w.Put(-1, bits)
 	}
