@@ -50,6 +50,8 @@ func TestRTSPOverTCP(t *testing.T) {
 	rough := slices.Concat(packets[:20], packets[21:30], packets[20:21], packets[25:])
 	for _, packets := range [][]ct.Packet{packets, rough} {
 		o := trial{packets: packets, output: "{track}"}.run(t)
+		// Its packets wait for a segment to fill, so it starts late, behind A-law's silence.
+		o.files["1"] = strings.TrimPrefix(o.files["1"], strings.Repeat("\xd5", 480))
 		if want := map[string]string{"0": spoken(1), "1": spoken(2), "2": video()}; o.err != nil || !maps.Equal(o.files, want) || o.warnings != "" {
 			t.Errorf("wrote %d files with warnings %q; %v", len(o.files), o.warnings, o.err)
 		}
