@@ -14,8 +14,7 @@ const (
 	// maxChannelBytes is the most that one channel takes of a unit (ISO/IEC
 	// 14496-3 §4.5.3.1).
 	maxChannelBytes = 768
-	// maxMonoBitrate is more than encoders spend on one channel. Surround starts
-	// as mono does, and can be told from it only by its size.
+	// maxMonoBitrate is more than encoders spend on one channel.
 	maxMonoBitrate = 170_000
 )
 
@@ -96,8 +95,9 @@ func asLATM(s sample) (Format, bool) {
 // nil if that fails.
 func asAAC(s sample, cut func(*packet) (aacPayload, bool)) (format Format, config []byte, ok bool) {
 	var readings []reading
-	var lengths []int64 // of a unit, in ticks
-	var starts [3]int   // how many units start with so many channels
+	var lengths []int64  // of a unit, in ticks
+	var starts [3]int    // how many units start with so many channels
+	var singles [][]byte // the units that start with one
 	surround, bytes, units := false, 0, 0
 	ok = s.shows(minSteps/2, func(i int, p *packet) grade {
 		found, ok := cut(p)
@@ -109,7 +109,9 @@ func asAAC(s sample, cut func(*packet) (aacPayload, bool)) (format Format, confi
 		}
 		readings = append(readings, reading{p.arrival, p.ticks + int64(found.units)*aacSamples})
 		channels := aacChannels(found.first)
-		starts[channels]++
+		if starts[channels]++; channels == 1 {
+			singles = append(singles, found.first[:min(found.size, len(found.first))])
+		}
 		bytes, units = bytes+len(p.payload), units+found.units
 		surround = surround || channels > 0 && found.size > channels*maxChannelBytes
 		return likelyIf(channels > 0)
@@ -125,35 +127,15 @@ func asAAC(s sample, cut func(*packet) (aacPayload, bool)) (format Format, confi
 		format.Channels = 2
 	}
 	rate := measureRate(readings, span)
-	surround = surround || format.Channels == 1 && 8*int64(bytes)*int64(rate) > maxMonoBitrate*aacSamples*int64(units*factor)
+	if format.Channels == 1 && rate > 0 && !surround {
+		surround = 8*int64(bytes)*int64(rate) > maxMonoBitrate*aacSamples*int64(units*factor) || isSurround(singles)
+	}
 	if rate > 0 && factor > 0 && !surround {
 		if config, _ = aac.AppendLC(nil, rate/factor, format.Channels); config != nil {
 			format.ClockRate = rate
 		}
 	}
 	return format, config, true
-}
-
-// aacChannels returns those of the element that a unit starts with, or 0 if it
-// is not the first of one or two channels (ISO/IEC 14496-3 §4.4.2.1).
-func aacChannels(unit []byte) int {
-	const single, pair, fill, longFill = 0, 1, 6, 15
-	if frame, _, wrapped := aac.CutADTS(unit); wrapped {
-		unit = frame.Unit()
-	}
-	bits := bitio.NewReader(unit)
-	element, tag := bits.Int(3), bits.Int(4)
-	if element == fill {
-		if tag == longFill {
-			tag += bits.Int(8) - 1
-		}
-		bits.Skip(8 * tag)
-		element, tag = bits.Int(3), bits.Int(4)
-	}
-	if bits.Overrun() || tag != 0 || element != single && element != pair {
-		return 0
-	}
-	return element + 1
 }
 
 // rateFactor returns how much faster the clock is than AAC-LC's samples: 1, or
