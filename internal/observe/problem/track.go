@@ -7,6 +7,12 @@ var (
 		Message: "the video will not play: its parameter sets (SPS and PPS) have not come",
 		Remedy:  "give the sender's SDP with --sdp, or have the sender repeat them (ffmpeg: -bsf:v h264_mp4toannexb or hevc_mp4toannexb)",
 	}
+	// NoVideoObjectLayer is the same problem in the words of MPEG-4 part 2.
+	NoVideoObjectLayer = Problem{
+		Name:    NoParameterSets.Name,
+		Message: "the video will not play: its configuration (the VOL header) has not come",
+		Remedy:  "give the sender's SDP with --sdp, or have the sender repeat it (ffmpeg: -bsf:v dump_extra)",
+	}
 	NoKeyframe = Problem{
 		Name:    "no_keyframe",
 		Message: "the video has no keyframe that a player could start from",

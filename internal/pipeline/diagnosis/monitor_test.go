@@ -80,6 +80,19 @@ func TestEachLackIsNamedInTurnAndCleared(t *testing.T) {
 	r.run(6*time.Second, r.picture(sets, false, true), problem.NoKeyframe)
 }
 
+func TestMPEG4WithoutItsConfigurationIsNotBlamedOnKeyframes(t *testing.T) {
+	r := newRig(t)
+	frame := &reassembly.Frame{Data: []byte{1}, Format: &reassembly.Format{Kind: reassembly.Video, Codec: reassembly.MPEG4Video}}
+	r.run(10*time.Second, func() {
+		r.packet()
+		r.Reassembled(frame, r.now)
+		r.Delivered(frame, true, r.now)
+	}, problem.NoParameterSets)
+	if got := r.Problems()[0]; got != problem.NoVideoObjectLayer {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestShortStreamIsDiagnosedWhenItStops(t *testing.T) {
 	r := newRig(t)
 	r.run(time.Second, r.picture(nil, false, true), none)

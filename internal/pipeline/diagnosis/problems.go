@@ -54,8 +54,9 @@ type causes struct {
 	noMedia, payloads               problem.Problem
 	frames, parameterSets, keyframe lack
 
-	timestamp   uint32 // of the last packet
-	frameless   int    // timestamps since the last frame
+	codec       reassembly.Codec // of the last frame
+	timestamp   uint32           // of the last packet
+	frameless   int              // timestamps since the last frame
 	framesBegun bool
 	outputBegun bool
 
@@ -70,6 +71,8 @@ func (c *causes) first() problem.Problem {
 		return early
 	case c.frames.overdue:
 		return problem.NoFrames
+	case c.parameterSets.overdue && c.codec == reassembly.MPEG4Video:
+		return problem.NoVideoObjectLayer
 	case c.parameterSets.overdue:
 		return problem.NoParameterSets
 	case c.keyframe.overdue:
@@ -115,7 +118,7 @@ func (m *Monitor) Reassembled(frame *reassembly.Frame, now time.Time) {
 		return
 	}
 	c := &m.causes
-	c.frameless, c.framesBegun = 0, true
+	c.codec, c.frameless, c.framesBegun = frame.Format.Codec, 0, true
 	changed := c.frames.end()
 	if lacksParameterSets(frame.Format) {
 		changed = c.parameterSets.note(now, parameterSetsDelay) || changed
@@ -128,7 +131,7 @@ func (m *Monitor) Reassembled(frame *reassembly.Frame, now time.Time) {
 }
 
 func lacksParameterSets(format *reassembly.Format) bool {
-	return format.Config == nil && (format.Codec == reassembly.H264 || format.Codec == reassembly.H265)
+	return format.Config == nil && (format.Codec == reassembly.H264 || format.Codec == reassembly.H265 || format.Codec == reassembly.MPEG4Video)
 }
 
 // Delivered notes a frame that has reached the gates, and whether they refused
