@@ -212,3 +212,16 @@ func TestExtensionOfAnotherCodecGetsAWarning(t *testing.T) {
 		}
 	}
 }
+
+func TestOutputWithoutMediaLeavesNoFolderOfItsOwn(t *testing.T) {
+	calls := filepath.Join(t.TempDir(), "calls")
+	path := filepath.Join(calls, "{name}", "{track}", "{time}.h264")
+	mustClose(t, mustOpen(t, Config{Name: "silent", Path: path}))
+	if err := os.Mkdir(filepath.Join(calls, "prepared"), 0o777); err != nil {
+		t.Fatalf("the folder that all names share is gone: %v", err)
+	}
+	mustClose(t, mustOpen(t, Config{Name: "prepared", Path: path}))
+	if left, err := os.ReadDir(calls); err != nil || len(left) != 1 || left[0].Name() != "prepared" {
+		t.Errorf("left %v, error %v", left, err)
+	}
+}

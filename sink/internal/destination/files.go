@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"sync/atomic"
 	"syscall"
 
@@ -25,6 +26,8 @@ type files struct {
 	names   *pattern.Pattern
 	archive *archive.Archive
 	current atomic.Pointer[lazyFile]
+	// ownFolders were made for this output's name or tracks alone, deepest first.
+	ownFolders []string
 
 	firstExt string         // of the first container, which the path's own stands for
 	last     pattern.Values // of the last file that got any bytes
@@ -82,6 +85,7 @@ func (f *files) checkFolder() error {
 	folder := f.names.Folder()
 	// A missing folder in the name of one file, for one run, is likely a typo.
 	if !f.names.Plain() || !f.Refuse && !f.Overwrite {
+		f.ownFolders = f.missingOwnFolders()
 		if err := os.MkdirAll(folder, 0o777); err != nil {
 			return unwritable(f.Path, err)
 		}
@@ -96,6 +100,23 @@ func (f *files) checkFolder() error {
 		return unwritable(f.Path, err)
 	}
 	return errors.Join(probe.Close(), os.Remove(probe.Name()))
+}
+
+// missingOwnFolders returns the folders from the first {name} or {track} down
+// that do not exist. Those above are shared with other streams.
+func (f *files) missingOwnFolders() (missing []string) {
+	everyName, err := pattern.ParseAny(f.Path, f.Segmented)
+	if err != nil {
+		return nil
+	}
+	shared := filepath.Clean(everyName.Folder())
+	for folder := filepath.Clean(f.names.Folder()); folder != shared && folder != filepath.Dir(folder); folder = filepath.Dir(folder) {
+		if _, err := os.Lstat(folder); !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+		missing = append(missing, folder)
+	}
+	return missing
 }
 
 func existsError(path string) error {
@@ -160,4 +181,12 @@ func (f *files) Current() (path string, size int64) {
 
 func (f *files) Gone() <-chan struct{}   { return nil }
 func (f *files) Reset(fault error) error { return fault }
-func (f *files) Close() error            { return f.archive.Close() }
+
+// Close leaves no empty folder behind for a stream that had no media.
+func (f *files) Close() error {
+	err := f.archive.Close()
+	for _, folder := range f.ownFolders {
+		_ = syscall.Rmdir(folder) // fails unless it is empty
+	}
+	return err
+}
