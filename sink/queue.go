@@ -8,6 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/internal/codec/keyframe"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/destination"
 )
@@ -193,15 +194,9 @@ func (q *queue) take(now time.Time) (first *entry, closing bool) {
 	return first, q.closing
 }
 
-// standIn returns a picture as a keyframe, with the configuration that a decoder
-// needs to start from it. It must be released.
-func (q *queue) standIn(e *entry) *entry {
-	frame := e.Frame
-	frame.Keyframe, frame.Open = true, true
-	if codec := e.Format.Codec; codec != reassembly.VP9 && codec != reassembly.AV1 { // theirs would only spoil the picture
-		frame.Data = slices.Concat(e.Format.Config, e.Data)
-	}
-	copied := newEntry(e.track, e.ssrc, &frame, 0)
+// asKeyframe returns a copy of a picture that a file can start at. It must be released.
+func (q *queue) asKeyframe(e *entry) *entry {
+	copied := newEntry(e.track, e.ssrc, new(keyframe.Substitute).From(&e.Frame), 0)
 	q.bytes.Add(copied.cost())
 	return copied
 }

@@ -109,7 +109,7 @@ func (r *recorder) record(e *entry, now time.Time) error {
 	case cut:
 		return r.begin(e, now)
 	case force:
-		standIn := r.queue.standIn(e)
+		standIn := r.queue.asKeyframe(e)
 		defer r.queue.release(standIn)
 		return r.begin(standIn, now)
 	case goOn, overdue:

@@ -1,8 +1,6 @@
 package gate
 
 import (
-	"bytes"
-	"slices"
 	"time"
 
 	"github.com/rxd/rxd/internal/clock"
@@ -66,33 +64,4 @@ func (a *accessPoints) accept(frame *reassembly.Frame, started bool) bool {
 		return true
 	}
 	return false
-}
-
-// delimiters holds how an access unit delimiter begins. One byte of it follows.
-var delimiters = map[reassembly.Codec][]byte{reassembly.H264: {0, 0, 0, 1, 0x09}, reassembly.H265: {0, 0, 0, 1, 0x46, 0x01}}
-
-// unaided lists the video codecs whose configuration does not help a decoder to start.
-var unaided = []reassembly.Codec{reassembly.VP9, reassembly.AV1, reassembly.Opaque}
-
-// substitutes is the memory of the last frame that was made a keyframe.
-type substitutes struct {
-	frame reassembly.Frame
-	data  []byte
-}
-
-// asKeyframe returns a copy of a frame that an output can start at.
-func (s *substitutes) asKeyframe(frame *reassembly.Frame) *reassembly.Frame {
-	s.frame = *frame
-	s.frame.Keyframe, s.frame.Open = true, true
-	format := frame.Format
-	if format.Kind != reassembly.Video || slices.Contains(unaided, format.Codec) || bytes.Contains(frame.Data, format.Config) {
-		return &s.frame
-	}
-	at := 0
-	if delimiter := delimiters[format.Codec]; delimiter != nil && bytes.HasPrefix(frame.Data, delimiter) {
-		at = min(len(delimiter)+1, len(frame.Data))
-	}
-	s.data = append(append(append(s.data[:0], frame.Data[:at]...), format.Config...), frame.Data[at:]...)
-	s.frame.Data = s.data
-	return &s.frame
 }

@@ -5,6 +5,7 @@ package gate
 import (
 	"time"
 
+	"github.com/rxd/rxd/internal/codec/keyframe"
 	"github.com/rxd/rxd/reassembly"
 )
 
@@ -41,8 +42,8 @@ type Gate struct {
 	leading   bool
 	resumePTS int64
 
-	access      accessPoints
-	substitutes substitutes
+	access     accessPoints
+	substitute keyframe.Substitute
 }
 
 // Close makes the gate wait for a keyframe.
@@ -70,7 +71,7 @@ func (g *Gate) Admit(frame *reassembly.Frame) *reassembly.Frame {
 	case frame.Keyframe:
 		g.leading, g.resumePTS = exact && frame.Open && !g.open, frame.PTS
 	case substitute || !g.open && g.timedOut(frame):
-		frame = g.substitutes.asKeyframe(frame)
+		frame = g.substitute.From(frame)
 	case !g.open || g.leading && frame.PTS < g.resumePTS:
 		return nil
 	}
