@@ -58,7 +58,7 @@ func TestAProblemIsShownAlikeEverywhere(t *testing.T) {
 				t.Error("--stats lacks the problem")
 			}
 			lines := slices.Collect(strings.Lines(rxd.stderr.String()))
-			if last := lines[len(lines)-1]; !strings.Contains(last, c.want.String()) {
+			if last := lines[len(lines)-1]; !strings.Contains(last, "still at the end: "+c.want.String()) {
 				t.Errorf("the last line is %s", last)
 			}
 		})

@@ -141,6 +141,7 @@ func logProblems(log *zap.Logger, report stats.Report) {
 		} else if place.Output != nil {
 			fields = append(fields, zap.String("output", place.Output.Name))
 		}
+		p.Message = "still at the end: " + p.Message // it was logged when it began too
 		p.Log(log.With(fields...))
 	}
 }
