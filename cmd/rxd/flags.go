@@ -71,8 +71,8 @@ func (f *streamFlags) addLive(flags *pflag.FlagSet) {
 		s.AllowFrom = append(s.AllowFrom, prefix)
 		return err
 	})
-	parsed(flags, &s.Pace, config.ParsePace, "pace", "release frames on the sender's clock, at a fixed `DELAY` (300ms if none is given)")
-	flags.Lookup("pace").NoOptDefVal = "true"
+	parsed(flags, &s.Pace, config.ParsePace, "pace", "release frames on the sender's clock, at a fixed `DELAY`")
+	flags.Lookup("pace").NoOptDefVal = config.DefaultPace.String()
 	flags.BoolVar(&s.Live, "live", false, "serve the stream at /live/NAME.mp4, .ts and .mkv, and on the page; needs --http")
 	flags.StringVar(&s.RTCP.To, "rtcp-to", "", "`HOST:PORT` to send reports to (default the sender)")
 	flags.BoolVar(&s.RTCP.Disabled, "no-rtcp", false, "send no RTCP")
