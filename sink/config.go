@@ -12,6 +12,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/internal/stdout"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/destination"
 	"github.com/rxd/rxd/sink/internal/destination/archive"
@@ -128,7 +129,7 @@ func (c Config) checkSettings() error {
 		return errors.New("the output takes no track: check --track")
 	case c.Segment < 0 || c.SegmentSize < 0 || c.Keep < 0 || c.KeepSize < 0:
 		return errors.New("segment, segment_size, keep and keep_size cannot be negative: leave one out to turn it off")
-	case c.segmented() && (c.Path == "" || c.IsStdout()):
+	case c.segmented() && (c.Path == "" || stdout.Is(c.Path)):
 		return errors.New("only files can be cut into segments: give a path such as rec/{time}.mkv, or leave out segment and segment_size")
 	case !c.segmented() && (c.Keep > 0 || c.KeepSize > 0 || len(c.OnSegment) > 0):
 		return errors.New("keep, keep_size and on_segment act on finished segments: add segment or segment_size")
@@ -161,9 +162,6 @@ func (c Config) name() string { return cmp.Or(c.Name, "stream") }
 
 func (c Config) zone() *time.Location { return cmp.Or(c.TimeZone, time.UTC) }
 
-// IsStdout reports whether Path is one of the names of standard output.
-func (c Config) IsStdout() bool { return destination.IsStdout(c.Path) }
-
 // destination returns the settings of where the bytes go. Check must have passed.
 func (c Config) destination() destination.Config {
 	names, _ := c.pattern() // nil for a program
@@ -193,7 +191,7 @@ func (c Config) label() string {
 		return c.Exec[0]
 	case c.Writer != nil:
 		return "reader"
-	case c.IsStdout():
+	case stdout.Is(c.Path):
 		return "stdout"
 	}
 	return c.Path

@@ -97,7 +97,10 @@ func (q *queue) stats() Stats {
 		State: q.state(), Err: q.err,
 		FramesWritten: q.written, FramesDropped: q.dropped,
 		BytesWritten: q.bytesWritten, BytesQueued: q.bytes.Load(), WriteErrors: q.writeErrors,
-		Lost: make([]int64, len(q.tracks)), Problems: q.problems.List(),
+		Lost: make([]int64, len(q.tracks)),
+	}
+	for _, p := range q.problems.List() {
+		stats.Problems = append(stats.Problems, Problem(p))
 	}
 	for i, track := range q.tracks {
 		stats.Lost[i] = track.lost

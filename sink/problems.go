@@ -104,7 +104,7 @@ func (c *checker) noteCut(e *entry, v verdict) {
 }
 
 // raise takes a remedy if there is a better one than the problem's own.
-func (c *checker) raise(p Problem, e *entry, remedy string) {
+func (c *checker) raise(p problem.Problem, e *entry, remedy string) {
 	p.Remedy = cmp.Or(remedy, p.Remedy)
 	p = p.With("track %d is %s", c.Tracks[e.track].Number, e.Format.Codec)
 	if e.Format.Channels > 1 {

@@ -32,18 +32,18 @@ func TestProblemsOfFormats(t *testing.T) {
 	for name, c := range map[string]struct {
 		path, format string
 		formats      formats // each for a second
-		want         Problem
+		want         problem.Problem
 	}{
 		"H.264 in a .webm":         {"a.WebM", "", formats{h264}, problem.NotWebM},
 		"H.264 as webm":            {os.DevNull, "webm", formats{h264}, problem.NotWebM},
-		"VP8 in a .webm":           {"a.webm", "", formats{vp8}, Problem{}},
+		"VP8 in a .webm":           {"a.webm", "", formats{vp8}, problem.Problem{}},
 		"G.711 in ts":              {"a.ts", "", formats{pcmu}, problem.CodecNotInContainer},
 		"AAC with no config":       {"a.mkv", "", formats{audioFormat(reassembly.AAC, 48000, 2)}, problem.CodecNotInContainer},
 		"six channels":             {"a.opus", "", formats{audioFormat(reassembly.Opus, 48000, 6)}, problem.ChannelsLost},
 		"turns stereo on a pipe":   {os.DevNull, "mkv", formats{mono, stereo}, problem.ChannelsLost},
-		"turns stereo in piped ts": {os.DevNull, "ts", formats{mono, stereo}, Problem{}},
-		"turns stereo in a file":   {"a.opus", "", formats{mono, stereo}, Problem{}},
-		"stereo again on a pipe":   {os.DevNull, "es", formats{stereo, mono, stereo}, Problem{}},
+		"turns stereo in piped ts": {os.DevNull, "ts", formats{mono, stereo}, problem.Problem{}},
+		"turns stereo in a file":   {"a.opus", "", formats{mono, stereo}, problem.Problem{}},
+		"stereo again on a pipe":   {os.DevNull, "es", formats{stereo, mono, stereo}, problem.Problem{}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Chdir(t.TempDir())

@@ -16,7 +16,6 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/rxd/rxd/internal/observe/problem"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/destination"
 )
@@ -66,8 +65,14 @@ type Stats struct {
 	Problems []Problem
 }
 
-// A Problem has a stable Name, a Message, a Remedy and a Detail.
-type Problem = problem.Problem
+// A Problem is one reason why an output will not play as it should.
+type Problem struct {
+	// Name is stable, and is what a program should match on.
+	Name            string
+	Message, Remedy string
+	// Detail has the facts of this case, such as the codec.
+	Detail string
+}
 
 // An Output is one destination. Write is for one goroutine at a time; the
 // other methods may be called from any.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/rxd/rxd/internal/clock"
+	"github.com/rxd/rxd/internal/observe/problem"
 	"github.com/rxd/rxd/internal/observe/stats"
 	"github.com/rxd/rxd/reassembly/h263plus"
 	"github.com/rxd/rxd/sink"
@@ -36,7 +37,9 @@ func (s *Stream) outputStats(i int, from sink.Stats) stats.Output {
 		Name: planned.Target(), Format: from.Format, State: from.State, File: from.File, FileBytes: from.FileBytes,
 		FramesWritten: from.FramesWritten, FramesDropped: from.FramesDropped,
 		BytesWritten: from.BytesWritten, BytesQueued: from.BytesQueued, WriteErrors: from.WriteErrors,
-		Problems: from.Problems,
+	}
+	for _, p := range from.Problems {
+		output.Problems = append(output.Problems, problem.Problem(p))
 	}
 	for _, index := range planned.Tracks {
 		output.Tracks = append(output.Tracks, s.plan.Tracks[index].Number)

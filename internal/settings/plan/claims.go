@@ -11,7 +11,7 @@ import (
 
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/settings/textfile"
-	"github.com/rxd/rxd/sink"
+	"github.com/rxd/rxd/internal/stdout"
 )
 
 // claims holds the UDP ports and the paths that streams have taken.
@@ -118,8 +118,6 @@ func disjoint(a, b []netip.Addr) bool {
 	return len(a) > 0 && len(b) > 0 && !slices.ContainsFunc(a, func(addr netip.Addr) bool { return slices.Contains(b, addr) })
 }
 
-const stdout = "-"
-
 func (c claims) addPath(path string, claim pathClaim) error {
 	other, taken := c.paths[path]
 	switch {
@@ -128,7 +126,7 @@ func (c claims) addPath(path string, claim pathClaim) error {
 		return nil
 	case claim.key != "path" && other.key != "path": // both only read it
 		return nil
-	case path == stdout:
+	case path == stdout.Path:
 		return claim.origin.Errorf(claim.key, "another output%s already writes to stdout: give this one a file or a FIFO", onLine(other.origin, other.key))
 	case claim.key == other.key:
 		return claim.origin.Errorf(claim.key, "another output%s already writes to %s: give each its own path, or put {name} or {track} in it",
@@ -141,8 +139,8 @@ func (c claims) addPath(path string, claim pathClaim) error {
 // destination returns a text that is equal for outputs that write the same files.
 func (s *Stream) destination(output int) string {
 	o := &s.Outputs[output]
-	if (sink.Config{Path: o.Path}).IsStdout() {
-		return stdout
+	if stdout.Is(o.Path) {
+		return stdout.Path
 	}
 	sinkConfig := s.Sink(output)
 	first := sinkConfig.Tracks[0]

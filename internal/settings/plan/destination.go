@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/rxd/rxd/internal/settings/textfile"
+	"github.com/rxd/rxd/internal/stdout"
 )
 
 // CheckDestinations says which outputs could not be opened on this machine, and
@@ -50,7 +51,7 @@ func FindProgram(command []string) error {
 
 // checkPath takes the placeholders that are left in a path for plain names.
 func checkPath(path string, segmented bool) error {
-	if path == stdout {
+	if path == stdout.Path {
 		return nil
 	}
 	switch info, err := os.Stat(path); {

@@ -13,7 +13,7 @@ import (
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/settings/sdp"
 	"github.com/rxd/rxd/internal/settings/textfile"
-	"github.com/rxd/rxd/sink"
+	"github.com/rxd/rxd/internal/stdout"
 )
 
 // Until [Stream.Place], tracks have these ports, which leave room for FEC between them.
@@ -65,7 +65,7 @@ func newTemplate(t config.Template, host netip.Addr) (*Template, error) {
 	}
 	p.plan.Tracks = []Track{standIn.Track}
 	for _, output := range t.Stream.Outputs {
-		if (sink.Config{Path: output.Path}).IsStdout() {
+		if stdout.Is(output.Path) {
 			return nil, output.Origin.Errorf("path", "the streams of a template cannot share stdout: give them files, as in rec/{name}.mkv")
 		}
 	}

@@ -9,10 +9,10 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"slices"
 
 	"go.uber.org/zap"
 
+	"github.com/rxd/rxd/internal/stdout"
 	"github.com/rxd/rxd/reassembly"
 	"github.com/rxd/rxd/sink/internal/destination/archive"
 	"github.com/rxd/rxd/sink/internal/destination/pattern"
@@ -109,11 +109,6 @@ type sequential struct{ file *os.File }
 
 func (s sequential) Write(p []byte) (int, error) { return s.file.Write(p) }
 
-// IsStdout reports whether a path is one of the names of standard output.
-func IsStdout(path string) bool {
-	return slices.Contains([]string{"-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"}, path)
-}
-
 // Open picks the kind of destination by what the path is. When ctx
 // ends, the destination interrupts whatever it can.
 func Open(ctx context.Context, config Config) (Destination, error) {
@@ -123,7 +118,7 @@ func Open(ctx context.Context, config Config) (Destination, error) {
 	if len(config.Exec) > 0 {
 		return openProgram(ctx, config)
 	}
-	if IsStdout(config.Path) {
+	if stdout.Is(config.Path) {
 		return openStdout(ctx)
 	}
 	path, mode := existingMode(config)
