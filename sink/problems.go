@@ -91,13 +91,13 @@ func (c *checker) noteWritten(e *entry) {
 	c.unfit[e.track] = 0
 }
 
-// noteCut takes the cutter's verdict on a frame.
-func (c *checker) noteCut(e *entry, v verdict) {
+// noteCut takes the cutter's decision on a frame.
+func (c *checker) noteCut(e *entry, decision cutDecision) {
 	switch {
-	case v == cut && c.uncut:
+	case decision == cut && c.uncut:
 		c.uncut = false
 		c.problems.Clear(c.Logger, problem.SegmentsNotCut)
-	case (v == overdue || v == force) && !c.uncut:
+	case (decision == overdue || decision == force) && !c.uncut:
 		c.uncut = true
 		c.raise(problem.SegmentsNotCut, e, "")
 	}

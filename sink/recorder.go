@@ -105,14 +105,14 @@ func (r *recorder) record(e *entry, now time.Time) error {
 	if r.current == nil {
 		return r.begin(e, now)
 	}
-	switch r.judge(e) {
+	switch r.decideCut(e) {
 	case cut:
 		return r.begin(e, now)
 	case force:
-		standIn := r.queue.asKeyframe(e)
-		defer r.queue.release(standIn)
-		return r.begin(standIn, now)
-	case goOn, overdue:
+		substitute := r.queue.asKeyframe(e)
+		defer r.queue.release(substitute)
+		return r.begin(substitute, now)
+	case noCut, overdue:
 	}
 	if err := r.put(r.current, e); !errors.Is(err, container.ErrNewFile) {
 		return err
@@ -120,14 +120,14 @@ func (r *recorder) record(e *entry, now time.Time) error {
 	return r.change(e, now)
 }
 
-// judge puts off a cut while another video track has yet to make the last one.
-func (r *recorder) judge(e *entry) verdict {
+// decideCut puts off a cut while another video track has yet to make the last one.
+func (r *recorder) decideCut(e *entry) cutDecision {
 	if e.video() && slices.ContainsFunc(r.previous, func(h *handover) bool { return h.awaitsKeyframe(r.formats) }) {
-		return goOn
+		return noCut
 	}
-	v := r.cutter.judge(e, r.current.size())
-	r.noteCut(e, v)
-	return v
+	decision := r.cutter.decideCut(e, r.current.size())
+	r.noteCut(e, decision)
+	return decision
 }
 
 // change begins a container with a frame that needs other headers.

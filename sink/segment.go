@@ -42,14 +42,14 @@ type cutter struct {
 	forced        bool // a cut was forced, and no keyframe has come since
 }
 
-// A verdict is what a cutter makes of a frame.
-type verdict int
+// A cutDecision is what a cutter makes of a frame.
+type cutDecision int
 
 const (
-	goOn    verdict = iota
-	cut             // the frame is a keyframe, and starts a file
-	overdue         // a cut is due, and no keyframe is in sight
-	force           // the frame starts a file, though it is no keyframe
+	noCut   cutDecision = iota
+	cut                 // the frame is a keyframe, and starts a file
+	overdue             // a cut is due, and no keyframe is in sight
+	force               // the frame starts a file, though it is no keyframe
 )
 
 func (c *cutter) begin(first *entry) {
@@ -76,18 +76,18 @@ func (c *cutter) observe(e *entry) {
 	}
 }
 
-// judge says whether a file of the given size is to end before the frame.
-func (c *cutter) judge(e *entry, size int64) verdict {
+// decideCut says whether a file of the given size is to end before the frame.
+func (c *cutter) decideCut(e *entry, size int64) cutDecision {
 	// Audio can be cut anywhere, so it is the video that decides, while it lasts.
 	if !e.video() && c.videoLasts(e) {
-		return goOn
+		return noCut
 	}
 	due := c.over(e, size, 0, 0)
 	switch {
 	case e.Keyframe && (due || c.newSource):
 		return cut
 	case !due || c.sinceKeyframe < min(max(2*c.longestGroup, minKeyframeWait), maxKeyframeWait):
-		return goOn
+		return noCut
 	// A file that plays alone is worth some overrun, but only once.
 	case c.forced || c.over(e, size, min(c.period, maxKeyframeWait), c.size/4):
 		c.forced = true

@@ -24,9 +24,9 @@ import (
 const (
 	maxRedirects = 5
 	// teardownTimeout is how long a stop waits for the answer to TEARDOWN, and
-	// partingTimeout how long a session that has failed does.
+	// abortTimeout how long a session that has failed does.
 	teardownTimeout = 500 * time.Millisecond
-	partingTimeout  = 100 * time.Millisecond
+	abortTimeout    = 100 * time.Millisecond
 )
 
 // A Receiver takes the media of a client's sessions. Run calls its methods.
@@ -128,7 +128,7 @@ func (c *Client) runSession(ctx context.Context, source camera.Source, transport
 	defer s.close()
 	result.stage, result.err = c.prepare(ctx, s, transport, onTrial)
 	if result.err != nil {
-		s.teardown(ctx, partingTimeout)
+		s.teardown(ctx, abortTimeout)
 		return result
 	}
 	defer c.noteEnd(s.link)
@@ -138,7 +138,7 @@ func (c *Client) runSession(ctx context.Context, source camera.Source, transport
 		played()
 		c.notePlay(s.link)
 		alive := newKeepAlive(s, c.avoided)
-		result.err = s.receive(ctx, alive, c.policy.patience(onTrial), c.noteMedia)
+		result.err = s.receive(ctx, alive, c.policy.mediaTimeouts(onTrial), c.noteMedia)
 		if s.unanswered != 0 && isFault(result.err, problem.CameraDisconnected) {
 			c.avoided = alive.methods[0]
 		}
@@ -148,7 +148,7 @@ func (c *Client) runSession(ctx context.Context, source camera.Source, transport
 	if ctx.Err() != nil {
 		s.teardown(ctx, teardownTimeout)
 	} else {
-		s.teardown(ctx, partingTimeout)
+		s.teardown(ctx, abortTimeout)
 	}
 	first, last := s.link.media()
 	result.hadMedia, result.flow = !first.IsZero(), last.Sub(first)

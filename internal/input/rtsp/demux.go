@@ -53,19 +53,19 @@ func (d *demux) split(deliver func(channel uint8, packet []byte)) (*message, err
 	for d.start < d.end {
 		data := d.buffer[d.start:d.end]
 		var (
-			m    *message
-			size int
-			v    verdict
-			err  error
+			m      *message
+			size   int
+			result scanResult
+			err    error
 		)
 		if data[0] == base.InterleavedFrameMagicByte {
-			size, v = d.judgeFrame(data)
+			size, result = d.scanFrame(data)
 		} else {
-			m, size, v, err = cutMessage(data)
+			m, size, result, err = cutMessage(data)
 		}
-		if v == incomplete {
+		if result == incomplete {
 			return nil, err
-		} else if v == stray {
+		} else if result == stray {
 			d.start++
 			d.strayBytes++
 			continue
@@ -83,10 +83,10 @@ func (d *demux) split(deliver func(channel uint8, packet []byte)) (*message, err
 	return nil, nil
 }
 
-// judgeFrame believes a frame that holds what its channel should. Any other
+// scanFrame believes a frame that holds what its channel should. Any other
 // must be followed by the start of something, since a false length would
 // swallow good frames.
-func (d *demux) judgeFrame(data []byte) (size int, v verdict) {
+func (d *demux) scanFrame(data []byte) (size int, result scanResult) {
 	const leastPacket = 4 // an RTCP header
 	if len(data) <= frameHeaderSize {
 		return 0, incomplete
@@ -107,7 +107,7 @@ func (d *demux) judgeFrame(data []byte) (size int, v verdict) {
 	case data[size] == base.InterleavedFrameMagicByte:
 		return size, complete
 	}
-	return size, judgeStart(data[size:])
+	return size, scanStart(data[size:])
 }
 
 // isRTCP goes by the packet types that are in use (RFC 5761 §4).

@@ -24,7 +24,7 @@ const dialTimeout = 5 * time.Second
 func dial(ctx context.Context, source *camera.Source) (*net.TCPConn, net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	// Judging the address that is about to be dialled leaves a name no room to change.
+	// Checking the address that is about to be dialled leaves a name no room to change.
 	dialer := net.Dialer{Control: func(_, address string, _ syscall.RawConn) error {
 		if to, _ := netip.ParseAddrPort(address); !allows(source.AllowFrom, to.Addr()) {
 			return fault(problem.CameraDenied, "%s", address)

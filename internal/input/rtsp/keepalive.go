@@ -63,7 +63,7 @@ func (k *keepAlive) ask() error {
 	return err
 }
 
-// take judges an answer.
+// take checks an answer.
 func (k *keepAlive) take(answer *message) error {
 	cseq := k.unanswered
 	switch k.unanswered = 0; {

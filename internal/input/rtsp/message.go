@@ -46,25 +46,25 @@ var (
 	headerLine  = regexp.MustCompile(`^([\w-]+)[ \t]*:\s*(.*?)\s*$`)
 )
 
-// A verdict says what the bytes at the front of the stream are.
-type verdict uint8
+// A scanResult says what the bytes at the front of the stream are.
+type scanResult uint8
 
 const (
-	stray verdict = iota
+	stray scanResult = iota
 	incomplete
 	complete
 )
 
 // cutMessage reads the message that data begins with, and returns its size.
-func cutMessage(data []byte) (m *message, size int, v verdict, err error) {
-	if v = judgeStart(data); v != complete {
-		return nil, 0, v, nil
+func cutMessage(data []byte) (m *message, size int, result scanResult, err error) {
+	if result = scanStart(data); result != complete {
+		return nil, 0, result, nil
 	}
-	lines, size, v := cutHead(data[:min(len(data), maxHead)])
-	if v == incomplete && len(data) >= maxHead {
-		return nil, 0, v, fault(problem.CameraProtocol, "its headers are over the limit of %d bytes", maxHead)
-	} else if v != complete {
-		return nil, 0, v, nil
+	lines, size, result := cutHead(data[:min(len(data), maxHead)])
+	if result == incomplete && len(data) >= maxHead {
+		return nil, 0, result, fault(problem.CameraProtocol, "its headers are over the limit of %d bytes", maxHead)
+	} else if result != complete {
+		return nil, 0, result, nil
 	}
 	m, length, err := parseHead(lines)
 	if err != nil || len(data) < size+length {
@@ -74,8 +74,8 @@ func cutMessage(data []byte) (m *message, size int, v verdict, err error) {
 	return m, size + length, complete, nil
 }
 
-// judgeStart looks at the first word, so that little is spent on stray bytes.
-func judgeStart(data []byte) verdict {
+// scanStart looks at the first word, so that little is spent on stray bytes.
+func scanStart(data []byte) scanResult {
 	const longestMethod = len("GET_PARAMETER")
 	for i, b := range data {
 		switch {
@@ -89,7 +89,7 @@ func judgeStart(data []byte) verdict {
 }
 
 // cutHead returns the lines before the first empty one. They may end in a bare LF.
-func cutHead(data []byte) (lines []string, size int, v verdict) {
+func cutHead(data []byte) (lines []string, size int, result scanResult) {
 	for i, b := range data {
 		if b < '\t' {
 			return nil, 0, stray // as the header of any frame has

@@ -22,8 +22,8 @@ const (
 	watchStep = 100 * time.Millisecond
 )
 
-// patience is how long a session may be without media.
-type patience struct{ atFirst, later time.Duration }
+// mediaTimeouts say how long a session may be without media.
+type mediaTimeouts struct{ atFirst, later time.Duration }
 
 func (s *session) play(ctx context.Context) error {
 	answer, err := s.exchange(ctx, base.Play, s.aggregate, base.Header{"Range": {"npt=0.000-"}}, answerTimeout)
@@ -41,7 +41,7 @@ func (s *session) play(ctx context.Context) error {
 
 // receive runs a playing session until it fails or ctx ends. It calls flowing
 // when the first media has come.
-func (s *session) receive(ctx context.Context, alive *keepAlive, limits patience, flowing func()) error {
+func (s *session) receive(ctx context.Context, alive *keepAlive, limits mediaTimeouts, flowing func()) error {
 	started, announced := time.Now(), false
 	for lookedAgain := false; ; {
 		if err := s.attend(alive); err != nil {

@@ -53,7 +53,7 @@ type policy struct {
 	transport camera.Transport
 	// mayTryTCP and mayTryUDP say that the transport may still change.
 	mayTryTCP, mayTryUDP bool
-	meagre               int // sessions in a row that fell silent at once
+	silentSessions       int // sessions in a row that fell silent at once
 	pause, passwordPause time.Duration
 }
 
@@ -73,10 +73,10 @@ func (p *policy) transportFor(url camera.URL) (transport camera.Transport, onTri
 	return p.transport, p.mayTryTCP && p.transport == camera.UDP
 }
 
-func (p *policy) patience(onTrial bool) patience {
-	limits := patience{p.silence, p.silence}
-	if p.meagre%3 == 2 {
-		limits = patience{p.longSilence, p.longSilence}
+func (p *policy) mediaTimeouts(onTrial bool) mediaTimeouts {
+	limits := mediaTimeouts{p.silence, p.silence}
+	if p.silentSessions%3 == 2 {
+		limits = mediaTimeouts{p.longSilence, p.longSilence}
 	}
 	if onTrial {
 		limits.atFirst = p.udpTrial
@@ -103,12 +103,12 @@ func (p *policy) changeTransport(o outcome, used camera.Transport) bool {
 // nextPause returns the time from the start of an attempt that failed to the next.
 func (p *policy) nextPause(o outcome) time.Duration {
 	const briefFlow, steadyFlow = 500 * time.Millisecond, 5 * time.Second
-	if p.auto && p.transport == camera.UDP && (o.stage == settingUp || p.meagre%3 == 2) {
+	if p.auto && p.transport == camera.UDP && (o.stage == settingUp || p.silentSessions%3 == 2) {
 		p.mayTryTCP = true // neither has worked, so the refusal of TCP may have been a passing one
 	}
 	p.mayTryUDP = p.mayTryUDP && !o.hadMedia
-	if p.meagre++; o.flow > briefFlow || !isFault(o.err, problem.CameraSilent) {
-		p.meagre = 0
+	if p.silentSessions++; o.flow > briefFlow || !isFault(o.err, problem.CameraSilent) {
+		p.silentSessions = 0
 	}
 	if o.flow > steadyFlow {
 		p.pause = 0

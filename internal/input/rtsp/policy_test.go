@@ -34,15 +34,15 @@ func TestPauses(t *testing.T) {
 	}
 }
 
-func TestPatience(t *testing.T) {
+func TestMediaTimeouts(t *testing.T) {
 	source := camera.Source{Transport: camera.TCP}
 	p := newPolicy(source, defaultTiming)
-	if trial := p.patience(true).atFirst + partingTimeout; trial >= 3*time.Second {
+	if trial := p.mediaTimeouts(true).atFirst + abortTimeout; trial >= 3*time.Second {
 		t.Errorf("TCP is tried after %v", trial)
 	}
 	silent := outcome{err: fault(problem.CameraSilent, ""), stage: playing}
 	for session, long := range []bool{false, false, true, false, false, true} {
-		if limit := p.patience(false).later; limit > 10*time.Second != long || !long && limit+partingTimeout+p.firstPause >= 5*time.Second {
+		if limit := p.mediaTimeouts(false).later; limit > 10*time.Second != long || !long && limit+abortTimeout+p.firstPause >= 5*time.Second {
 			t.Errorf("session %d may be silent for %v", session, limit)
 		}
 		p.nextPause(silent)

@@ -36,11 +36,11 @@ const (
 	interleavedRun = 3
 )
 
-// A verdict is what the bytes so far say to a question.
-type verdict uint8
+// A match says whether the bytes so far are what is looked for.
+type match uint8
 
 const (
-	no verdict = iota
+	no match = iota
 	undecided
 	yes
 )
@@ -52,7 +52,7 @@ type frame struct {
 }
 
 // cut reads the frame that data starts with.
-func (f Framing) cut(data []byte) (frame, verdict) {
+func (f Framing) cut(data []byte) (frame, match) {
 	const longestHeader = 8 // STUN's, up to its cookie
 	if len(data) < longestHeader {
 		return frame{}, undecided
@@ -93,7 +93,7 @@ func (f Framing) mayStart(data []byte) bool {
 // starts tells whether data, at a place that may be any, starts with a frame.
 // Any bytes can pass for a header, so its packet must be of a source that is
 // known, or that the frames after it have too.
-func (f Framing) starts(data []byte, known []uint32) verdict {
+func (f Framing) starts(data []byte, known []uint32) match {
 	first, found := f.cut(data)
 	ssrc, isRTP := sourceOf(first.packet)
 	switch {

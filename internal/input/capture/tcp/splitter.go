@@ -112,7 +112,7 @@ func (s *splitter) split(final bool) {
 }
 
 // next reads the unit at the present place, if there is one.
-func (s *splitter) next(final bool) verdict {
+func (s *splitter) next(final bool) match {
 	data := s.data[s.read:]
 	if size := message.Size(data); size > len(data) && !final {
 		return undecided
@@ -132,7 +132,7 @@ func (s *splitter) next(final bool) verdict {
 	return no
 }
 
-func (s *splitter) startsFrame(framing Framing, data []byte) verdict {
+func (s *splitter) startsFrame(framing Framing, data []byte) match {
 	switch {
 	case framing == s.framing && s.aligned:
 		_, found := framing.cut(data)
