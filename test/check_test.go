@@ -78,7 +78,7 @@ func TestCheckedFaultsExitWith2(t *testing.T) {
 	file := func(name, content string) string { return writeFile(t, filepath.Join(folder, name), content) }
 	rtsp := file("rtsp.sdp", mediaSection("video", 0, "H264/90000", ""))
 	for want, args := range map[string][]string{
-		"give --config FILE or --sdp FILE":                          {"check"},
+		"give --config FILE, --sdp FILE or":                         {"check"},
 		"--config goes with no other flag":                          {"check", "--config", "a", "--sdp", rtsp},
 		"cannot read":                                               {"check", "--sdp", filepath.Join(folder, "none")},
 		`a.yaml:2: unknown key "lisen" (did you mean "listen"?)`:    {"run", "--config", file("a.yaml", "streams:\n- lisen: 5004")},

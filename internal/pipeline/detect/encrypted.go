@@ -44,6 +44,9 @@ func (m *tagMeter) add(packet *source.Packet, bytesPerTick int) (encrypted, sure
 	return random, random
 }
 
+// fits reports whether the last packets had just the size that their timestamps imply.
+func (m *tagMeter) fits() bool { return m.run >= sureRun && m.excess == 0 }
+
 // hasHeader reports whether each payload of a format begins with a byte that
 // takes few values.
 func hasHeader(name string) bool {

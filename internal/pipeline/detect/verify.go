@@ -133,7 +133,9 @@ func (v *Verifier) examine() {
 	}
 	declared := kind.Reassembler.Format()
 	switch otherVideo := actual.Video && (declared.Kind != reassembly.Audio || len(packets) >= minAudioSample); {
-	case actual.Name == kind.Format.Name || slices.Contains(lookAlikes, [2]string{kind.Format.Name, actual.Name}):
+	// Samples can look like anything, so their size counts for more than their bytes.
+	case kind.BytesPerTick > 0 && v.tags.fits(),
+		actual.Name == kind.Format.Name || slices.Contains(lookAlikes, [2]string{kind.Format.Name, actual.Name}):
 		v.setForeign("")
 		v.set(false, v.malformed && v.score > 0)
 	case writable(actual) && (otherVideo || !actual.Video):

@@ -52,11 +52,11 @@ type recognizer struct {
 var recognizers = []recognizer{
 	{name: "h264", test: video(func(s sample) bool { return h264.Recognize(s.payloads()) })},
 	{name: "h265", test: video(func(s sample) bool { return h265.Recognize(s.payloads()) })},
-	{name: "vp8", test: video(isVP8)},
-	{name: "vp9", test: video(isVP9)},
-	{name: "av1", test: video(isAV1)},
+	{name: "vp8", test: codedVideo(isVP8)},
+	{name: "vp9", test: codedVideo(isVP9)},
+	{name: "av1", test: codedVideo(isAV1)},
 	{name: "mp4v-es", test: video(isMPEG4Video)},
-	{name: "h263-1998", test: video(isH263Plus)},
+	{name: "h263-1998", test: codedVideo(isH263Plus)},
 	{name: "jpeg", test: video(isJPEG)},
 	{name: "mp2t", test: video(isTransportStream)},
 	{name: ProgramStream, test: video(isProgramStream)},
@@ -72,6 +72,11 @@ var recognizers = []recognizer{
 
 func video(is func(sample) bool) func(sample) (Format, bool) {
 	return func(s sample) (Format, bool) { return Format{Video: true, ClockRate: videoClockRate}, is(s) }
+}
+
+// codedVideo is for formats whose short headers steady PCM can imitate.
+func codedVideo(is func(sample) bool) func(sample) (Format, bool) {
+	return video(func(s sample) bool { return !s.constantRate() && is(s) })
 }
 
 // Packets returns the format of packets of one source and payload type, or the

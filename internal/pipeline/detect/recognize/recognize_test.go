@@ -73,6 +73,21 @@ func TestRandomBytesAreOfNoFormat(t *testing.T) {
 	}
 }
 
+func TestSteadyPCMIsOfNoFormat(t *testing.T) {
+	for _, size := range []int{80, 160, 240, 320} {
+		for level := range 256 {
+			packets := make([]jitter.Packet, 32)
+			for i := range packets {
+				packets[i] = jitter.Packet{Sequence: uint16(i), Timestamp: uint32(i * size), Payload: bytes.Repeat([]byte{byte(level)}, size)}
+				packets[i].Arrival = time.Unix(0, 0).Add(time.Duration(i*size) * time.Second / 8000)
+			}
+			if got := Packets(packets); got.Name != "" {
+				t.Errorf("%d samples of %#x pass for %s", size, level, got.Name)
+			}
+		}
+	}
+}
+
 func TestParameters(t *testing.T) {
 	want := map[string]Format{
 		"Opus":                         {ClockRate: 48000, Channels: 2},

@@ -78,6 +78,12 @@ func (s sample) stepAfter(i int) (step int64, ok bool) {
 	return s[i+1].step, s[i+1].follows
 }
 
+// constantRate reports whether the packets are all of one size and each has its
+// own timestamp, as with uncompressed audio and never with coded pictures.
+func (s sample) constantRate() bool {
+	return !slices.ContainsFunc(s, func(p packet) bool { return len(p.payload) != len(s[0].payload) || p.continues() })
+}
+
 // frameSize returns the bytes from a packet to the next marker, if the sample
 // has all of those packets.
 func (s sample) frameSize(i int) (size int, ok bool) {
