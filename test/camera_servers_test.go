@@ -29,9 +29,12 @@ import (
 // A libraryServer is gortsplib's server, with the H.264 and AAC clips.
 type libraryServer struct {
 	stream *gortsplib.ServerStream
+	// ready is closed once the stream is initialized, which needs a running server.
+	ready chan struct{}
 }
 
 func (s *libraryServer) admit(conn *gortsplib.ServerConn, request *base.Request) (*base.Response, *gortsplib.ServerStream, error) {
+	<-s.ready
 	if !conn.VerifyCredentials(request, "admin", cameraPassword) {
 		return &base.Response{StatusCode: base.StatusUnauthorized}, nil, liberrors.ErrServerAuth{}
 	}
@@ -54,7 +57,8 @@ func (s *libraryServer) OnPlay(ctx *gortsplib.ServerHandlerOnPlayCtx) (*base.Res
 func startLibraryServer(t *testing.T, server *gortsplib.Server) *libraryServer {
 	t.Helper()
 	var config mpeg4audio.AudioSpecificConfig
-	s := new(libraryServer)
+	s := &libraryServer{ready: make(chan struct{})}
+	defer close(s.ready)
 	server.Handler, server.RTSPAddress = s, closedAddress(t)
 	s.stream = &gortsplib.ServerStream{Server: server, Desc: &description.Session{Medias: []*description.Media{
 		{Type: description.MediaTypeVideo, Formats: []format.Format{&format.H264{PayloadTyp: 96, PacketizationMode: 1}}},

@@ -97,14 +97,14 @@ func cutHead(data []byte) (lines []string, size int, result scanResult) {
 		if b != '\n' {
 			continue
 		}
-		line := strings.TrimRight(string(data[size:i]), "\r")
+		line := strings.ReplaceAll(string(data[size:i]), "\r", "")
 		switch size = i + 1; {
 		case len(lines) == 0 && !statusLine.MatchString(line) && !requestLine.MatchString(line):
 			return nil, 0, stray
 		case line == "":
 			return lines, size, complete
 		}
-		lines = append(lines, strings.ReplaceAll(line, "\r", ""))
+		lines = append(lines, line)
 	}
 	return nil, 0, incomplete
 }
