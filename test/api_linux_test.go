@@ -285,6 +285,7 @@ func TestAPISlowHookRunsAgainAfterDelete(t *testing.T) {
 }
 
 func TestAPIFaultsInTheConfig(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	const token, listen, templates = "token_file: token, ", "listen: ':27000-27001', ", "templates: {call: {}}"
 	for api, want := range map[string]string{

@@ -90,6 +90,7 @@ func requireNoPassword(t *testing.T, texts ...string) {
 }
 
 func TestCameraIsRecordedWithOnlyTheTracksThatAreTaken(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	payloads, fmtp := sender.H264(clip.H264(), sender.H264Options{Mode: 1})
 	for i := 2; i < len(payloads); i++ {
@@ -128,6 +129,7 @@ func TestReportsReturnToTheCamera(t *testing.T) {
 }
 
 func TestFirstConnectionThatFailsSaysWhy(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	config, _, err := camsim.SelfSigned()
 	if err != nil {
@@ -150,6 +152,7 @@ func TestFirstConnectionThatFailsSaysWhy(t *testing.T) {
 }
 
 func TestMisplacedURLKeepsItsPassword(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	url := "rtsp://admin:" + cameraPassword + "@" + closedAddress(t) + "/stream"
 	config := func(stream string) string { return writeConfig(t, t.TempDir(), "  - "+stream+"\n") }
@@ -336,6 +339,7 @@ func TestRebootKeepsTheFileAndItsTime(t *testing.T) {
 }
 
 func TestCameraGainsATrack(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	cam := startCamera(t, &camsim.Camera{Script: func(x *camsim.Exchange) {
 		if x.Number == 0 && x.Track == 1 {

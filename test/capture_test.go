@@ -161,6 +161,7 @@ func TestExtractFlushesAnOpenPipeOnInterrupt(t *testing.T) {
 }
 
 func TestExtractLeavesAFIFOWithoutAReaderOnInterrupt(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	fifo := filepath.Join(t.TempDir(), "fifo")
 	if err := syscall.Mkfifo(fifo, 0o600); err != nil {
@@ -175,6 +176,7 @@ func TestExtractLeavesAFIFOWithoutAReaderOnInterrupt(t *testing.T) {
 }
 
 func TestExtractExitStatus(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	whole := ct.Pcap(captureVideo())
 	video, output := ct.File(t, whole), filepath.Join(t.TempDir(), "out.h264")

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"testing"
 	"unicode/utf16"
+
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 func checkOutput(t *testing.T, args ...string) (stdout, stderr string) {
@@ -72,6 +74,7 @@ func TestCheckReadsWhatPowerShellSaves(t *testing.T) {
 }
 
 func TestCheckedFaultsExitWith2(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	const key = "MDEyMzQ1Njc4OWFiY2RlZlNBTFRzYWx0U0FM" // three bytes short
 	folder := t.TempDir()
@@ -98,6 +101,7 @@ func TestCheckedFaultsExitWith2(t *testing.T) {
 }
 
 func TestCheckReadsTheSDPsOfRealDevices(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	const folder = "../../shared/sdp"
 	if _, err := os.Stat(folder); err != nil {

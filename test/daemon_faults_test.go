@@ -65,6 +65,7 @@ func TestStopDoesNotWaitForAReload(t *testing.T) {
 }
 
 func TestStalledLogHoldsUpNothing(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	reader, writer, err := os.Pipe()
 	if err != nil {
@@ -113,6 +114,7 @@ func TestStreamsThatFitTheDescriptorLimitWork(t *testing.T) {
 }
 
 func TestStreamThatCannotStartLeavesItsProgramAlone(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	dir, takenPort := t.TempDir(), freePort(t)
 	listenAsPeer(t, takenPort, nil)

@@ -72,6 +72,7 @@ func (p *process) reload(outcome string) {
 }
 
 func TestReloadInMidStream(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	dir, steadyPort, movedPort, gonePort := t.TempDir(), freePort(t), freePort(t), freePort(t)
 	steady := streamYAML("steady", steadyPort, "steady.h264")
@@ -108,6 +109,7 @@ func TestReloadInMidStream(t *testing.T) {
 }
 
 func TestReloadOverwritesNothingEvenWithForce(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	dir, ports := t.TempDir(), []int{freePort(t), freePort(t)}
 	writeFile(t, filepath.Join(dir, "a.h264"), "an earlier recording")
@@ -184,6 +186,7 @@ func TestHundredsOfStreams(t *testing.T) {
 }
 
 func TestMetricsPassTheLinterAndAgreeWithTheLoss(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	port := freePort(t)
 	rxd := startRXD(t, "run", "--config", writeConfig(t, t.TempDir(), streamYAML(`front "door"`, port, "door.h264")))

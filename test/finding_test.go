@@ -47,6 +47,7 @@ func captureFrom(t *testing.T, start time.Time, packets []capturetest.Packet) st
 }
 
 func TestFoldersByDayThroughTheRepeatedHour(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	// In Berlin this is 23:30 before the night in which 02:00 comes twice.
 	start := time.Date(2030, 10, 26, 21, 30, 0, 0, time.UTC)

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 // withOutput returns a stream of streamYAML with one more output in front.
@@ -20,6 +22,7 @@ func withOutput(stream, output string) string {
 }
 
 func TestBrokenOutputIsRetriedWhileTheOthersRecord(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	dir, port := t.TempDir(), freePort(t)
 	obstacle := writeFile(t, filepath.Join(dir, "blocked"), "a file where a folder should be")
@@ -91,6 +94,7 @@ func TestRefusedReloadShowsInTheMetrics(t *testing.T) {
 const unknownHost = "camera.onion"
 
 func TestUnknownHostCostsOnlyItsStream(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	dir, port := t.TempDir(), freePort(t)
 	unlucky := strings.Replace(streamYAML("unlucky", freePort(t), "b.h264"), "127.0.0.1", unknownHost, 1)
@@ -110,6 +114,7 @@ func TestUnknownHostCostsOnlyItsStream(t *testing.T) {
 }
 
 func TestCheckFindsWhatCannotBeOpened(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	dir := t.TempDir()
 	for output, want := range map[string]string{
@@ -130,6 +135,7 @@ func TestCheckFindsWhatCannotBeOpened(t *testing.T) {
 }
 
 func TestSDPOnAStdinThatStaysOpen(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	port, out := freePort(t), filepath.Join(t.TempDir(), "out.h264")
 	recv := func() (*process, io.Writer) {

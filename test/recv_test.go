@@ -19,6 +19,7 @@ import (
 )
 
 func TestDemo(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	requireDemo(t, rxdPath)
 }
@@ -103,6 +104,7 @@ func TestRecvSaysWhatCame(t *testing.T) {
 }
 
 func TestRecvRefusals(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	dir, port, taken := t.TempDir(), loopback(freePort(t)), freePort(t)
 	listenAsPeer(t, taken, nil)

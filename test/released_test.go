@@ -16,6 +16,7 @@ import (
 
 	ct "github.com/rxd/rxd/internal/sim/capturetest"
 	"github.com/rxd/rxd/internal/sim/sender"
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 const releasedNames = "testdata/released/names.txt"
@@ -24,6 +25,7 @@ var recordNames = flag.Bool("record-names", false, "at a release, add the binary
 
 // Scripts and dashboards rely on these names, so a release may only add to them.
 func TestReleasedNamesStay(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	offered := slices.Concat(commandNames(t), probeNames(t), serverNames(t))
 	released := strings.Split(strings.TrimSpace(string(readFile(t, releasedNames))), "\n")

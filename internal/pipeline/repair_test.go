@@ -12,6 +12,7 @@ import (
 	"github.com/rxd/rxd/internal/sim/clip"
 	"github.com/rxd/rxd/internal/sim/netsim"
 	"github.com/rxd/rxd/internal/sim/sender"
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 const (
@@ -55,6 +56,7 @@ func (r *rig) wholePictures(pictures []clip.Unit) (whole int) {
 
 // TestRetransmissionTable gives the figures in docs/repair.md with -v.
 func TestRetransmissionTable(t *testing.T) {
+	testenv.Slow(t)
 	pictures, datagrams := bulky(240)
 	for _, c := range []struct {
 		loss float64

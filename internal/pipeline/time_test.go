@@ -12,6 +12,7 @@ import (
 	"github.com/rxd/rxd/internal/settings/config"
 	"github.com/rxd/rxd/internal/sim/netsim"
 	"github.com/rxd/rxd/internal/sim/sender"
+	"github.com/rxd/rxd/internal/sim/testenv"
 )
 
 func TestTimesSurviveWrapsJitterAndHoles(t *testing.T) {
@@ -41,6 +42,7 @@ func TestTimestampJumpIsMended(t *testing.T) {
 }
 
 func TestLengthOfAudioIsTrue(t *testing.T) {
+	testenv.Slow(t)
 	const second = time.Second
 	for name, c := range map[string]struct{ at, mediaTime, silence time.Duration }{
 		"unsent silence":            {4 * second, 4 * second, 3 * second},

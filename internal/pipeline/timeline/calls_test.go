@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/rxd/rxd/internal/sim/callsim"
+	"github.com/rxd/rxd/internal/sim/testenv"
 	"github.com/rxd/rxd/reassembly"
 )
 
@@ -186,6 +187,7 @@ func playCall(t *testing.T, seed int, recorded bool) (honest, within bool) {
 }
 
 func TestSimulatedCalls(t *testing.T) {
+	testenv.Slow(t)
 	for name, recorded := range map[string]bool{"recorded": true, "live": false} {
 		t.Run(name, func(t *testing.T) {
 			honest, missed := 0, 0
