@@ -19,6 +19,9 @@ var soakLength = flag.Duration("soak", 20*time.Minute, "virtual `time` that Test
 // soakDrift is how much slower the sender's clock runs: one part in so many.
 const soakDrift = 10_000
 
+// soakExactFor is how long that drift stays too small to be corrected.
+const soakExactFor = 30 * time.Minute
+
 // A soak sends the clip round after round, and knows what must come out.
 type soak struct {
 	*rig
@@ -29,6 +32,7 @@ type soak struct {
 
 	expected []expectation
 	offset   time.Duration // from the sender's time to the timeline's
+	lastTime time.Duration // of the frame before, on the sender's clock
 	lost     int64
 	restarts int64
 	frames   int64
@@ -106,13 +110,17 @@ func (s *soak) check(_ int, frame *reassembly.Frame) {
 	want := s.expected[0]
 	s.expected, s.frames = s.expected[1:], s.frames+1
 	offset := written{Frame: *frame}.time() - want.time
+	tolerance := time.Microsecond
 	if want.restart {
-		// Time goes on by arrival, which is good to the jitter.
-		within(s.t, "step at a restart", offset, s.offset, 30*ms)
-		s.offset = offset
+		tolerance = 30 * ms // time goes on by arrival, which is good to the jitter
+	} else if want.time > soakExactFor {
+		tolerance += (want.time - s.lastTime).Abs() * 3 / 100 // corrections are slewed
 	}
-	if !bytes.Equal(frame.Data, h264Clip[want.picture].Data) || (offset-s.offset).Abs() > time.Microsecond {
+	if !bytes.Equal(frame.Data, h264Clip[want.picture].Data) || (offset-s.offset).Abs() > tolerance {
 		s.t.Fatalf("the frame of %v is wrong, or is off by %v", want.time, offset-s.offset)
+	}
+	if s.offset, s.lastTime = offset, want.time; (offset - want.time/soakDrift).Abs() > time.Second {
+		s.t.Fatalf("the frame of %v is %v from its true time", want.time, offset-want.time/soakDrift)
 	}
 }
 

@@ -39,6 +39,22 @@ func TestTwoDaysOfDrift(t *testing.T) {
 	}
 }
 
+func TestRestartDoesNotCorrectADriftTwice(t *testing.T) {
+	const interval, restartAt = 200 * ms, 20 * time.Minute
+	r := newRig(&Timeline{}, videoFormat(true))
+	for at := time.Duration(0); at <= restartAt+time.Minute; at += interval {
+		stamp := scale(at, 0.9991)
+		if at == restartAt {
+			r.Break()
+		}
+		if at >= restartAt {
+			stamp += time.Hour
+		}
+		r.push(stamp, at)
+	}
+	near(t, "length", r.lastTime(), restartAt+time.Minute, 2*nextWander)
+}
+
 func TestHonestClockShowsNoErrorOrCorrection(t *testing.T) {
 	line := &Timeline{Recorded: true}
 	video, audio := newRig(line, videoFormat(true)), newRig(line, audioFormat)

@@ -141,7 +141,7 @@ func (t *Track) anchor(r *reading, arrival time.Duration) position {
 	if t.begun {
 		p, unrelated := t.continuity.resume(r)
 		if unrelated {
-			t.firstOffset, t.drift, t.follower = t.continuity.offset, drift{}, follower{}
+			t.firstOffset, t.drift, t.follower = t.continuity.offset, drift{corrected: t.drift.corrected}, follower{}
 			t.correction.freeze(p.media)
 			t.delay.rate = 0
 		}

@@ -51,7 +51,7 @@ type Call struct {
 	Reports Reports
 	// Tracks are those that are sent, and Faulty those that the sender's fault is on.
 	Tracks, Faulty []Track
-	// Any sender may also have these habits, which are no fault.
+	// Any sender may also have these, which are no fault.
 	BPictures, UnsentSilence, LateTrack bool
 	// ClockError is how much too fast the faulty clocks run, as a share.
 	ClockError float64
@@ -107,8 +107,8 @@ func (c *Call) Released(latency time.Duration) []Event {
 
 func (c *Call) String() string {
 	s := fmt.Sprintf("%s on %v of %v at %v, %s, reports %s", c.Sender, c.Faulty, c.Tracks, c.Faults, c.Network, c.Reports)
-	for i, habit := range []bool{c.BPictures, c.UnsentSilence, c.LateTrack, c.ClockError != 0} {
-		if habit {
+	for i, has := range []bool{c.BPictures, c.UnsentSilence, c.LateTrack, c.ClockError != 0} {
+		if has {
 			s += ", " + []string{"B pictures", "unsent silence", "a late track", fmt.Sprintf("%+.3f%%", 100*c.ClockError)}[i]
 		}
 	}
