@@ -115,7 +115,9 @@ func TestFilesPlayAfterAKillAndARestartLeavesThem(t *testing.T) {
 	t.Parallel()
 	testenv.Slow(t)
 	camera, folder := newOutputsCamera(t), t.TempDir()
-	const outputs = "{path: a.h264}, {path: a.mkv}, {path: a.ts}"
+	// On a busy machine the camera pauses with its clock stopped, and a stream
+	// without a reader would then hold frames until their time is known.
+	const outputs = "{path: a.h264}, {path: a.mkv}, {path: a.ts}, {exec: [sh, -c, 'cat >/dev/null']}"
 	rxd := camera.run(folder, "door", outputs)
 	camera.send(3 * outputsGroup)
 	safe := camera.sent
